@@ -1,0 +1,79 @@
+import { setImmediate as turn } from 'node:timers/promises';
+import type { CustomExtensionOptions, Target } from 'tlscraft';
+import { FLAT, interleave, reportMemoryGrowth, Side, type Sample } from './support/pair';
+import { median, medianRatio, report } from './support/report';
+import { loadPackage, stockClient, stockServer, type Variant } from './support/variant';
+
+type Options = Partial<CustomExtensionOptions>;
+const data = Buffer.alloc(32, 1);
+
+async function extend(target: Target, options: Options): Promise<void> {
+  const { addCustomExtension, constants } = await loadPackage();
+  const context = constants.SSL_EXT_CLIENT_HELLO | constants.SSL_EXT_TLS1_3_ENCRYPTED_EXTENSIONS;
+  addCustomExtension(target, { extensionType: 0xff50, context, ...options });
+}
+
+function onBothSides(options: Options, elsewhere = false): Variant {
+  return {
+    async server() {
+      const server = stockServer();
+      await extend(elsewhere ? stockServer() : server, options);
+      return server;
+    },
+    async client() {
+      const client = stockClient();
+      await extend((elsewhere ? stockClient() : client).secureContext, options);
+      return client;
+    },
+  };
+}
+
+export const variants = {
+  stock: {},
+  static: onBothSides({ data }),
+  callbacks: onBothSides({ add: () => data, parse: (_type, _context, got) => got.equals(data) }),
+  untouched: onBothSides({ data }, true),
+};
+
+export async function churnContexts(): Promise<void> {
+  for (let made = 0; made < 10_000; made++) {
+    const { secureContext } = stockClient();
+    const ballast = Buffer.alloc(4096, 1);
+    await extend(secureContext, { add: () => (secureContext.context ? ballast : null) });
+    if (made % 500 === 0) globalThis.gc?.();
+    await turn();
+  }
+}
+
+export async function run(): Promise<void> {
+  const count = 200;
+  const samples = await interleave('extensions', ['stock', 'static', 'callbacks', 'untouched'], {
+    count,
+  });
+  const cpu = ({ server, client }: Sample): number => server.cpu + client.cpu;
+  const stock = samples('stock', cpu);
+  report('stock Node, microseconds of CPU per handshake, both sides', median(stock) / count);
+  report('static extension, rate against stock', medianRatio(stock, samples('static', cpu)), {
+    min: 0.98,
+  });
+  report(
+    'add and parse on both sides, rate against stock',
+    medianRatio(stock, samples('callbacks', cpu)),
+    { min: 0.95 },
+  );
+  report('untouched contexts, rate against stock', medianRatio(stock, samples('untouched', cpu)), {
+    min: 0.99,
+  });
+  await reportMemoryGrowth('extensions', 'callbacks');
+
+  const side = new Side('extensions', 'stock', 'client');
+  await side.ask('call', 'churnContexts');
+  const before = await side.ask('memory');
+  await side.ask('call', 'churnContexts');
+  report(
+    'MiB of growth over 10,000 contexts',
+    ((await side.ask('memory')) - before) / 2 ** 20,
+    FLAT,
+  );
+  side.close();
+}

@@ -1,0 +1,106 @@
+// One side of a variant, driven by pair.ts. Arguments: the suite, the variant, the role.
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as tls from 'node:tls';
+import { stockClient, stockServer, type Variant } from './variant';
+
+export interface Load {
+  count: number;
+  concurrency?: number;
+  /** What each client uploads after its handshake. */
+  megabytes?: number;
+}
+
+export interface Usage {
+  /** Microseconds of CPU, on all threads. */
+  cpu: number;
+  /** Microseconds in which the event loop was busy. */
+  loop: number;
+  /** The 99th percentile of the event loop's delay, in milliseconds. */
+  delay: number;
+}
+
+const [suite, name = '', role] = process.argv.slice(2);
+const delays = monitorEventLoopDelay({ resolution: 5 });
+const MEGABYTE = Buffer.alloc(2 ** 20);
+let started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
+let clientOptions: tls.ConnectionOptions;
+
+async function connectOnce(port: number, megabytes: number): Promise<void> {
+  const socket = tls.connect({
+    port,
+    host: '127.0.0.1',
+    servername: 'localhost',
+    ...clientOptions,
+  });
+  socket.setNoDelay().resume();
+  await once(socket, 'secureConnect');
+  for (let sent = 0; sent < megabytes; sent++) {
+    if (!socket.write(MEGABYTE)) await once(socket, 'drain');
+  }
+  await once(socket.end(), 'close');
+}
+
+const commands = {
+  async setUp(): Promise<number> {
+    const { variants } = (await import(`../${suite}.js`)) as { variants: Record<string, Variant> };
+    const { server: makeServer = stockServer, client = stockClient } = variants[name] ?? {};
+    if (role === 'client') {
+      clientOptions = await client();
+      return 0;
+    }
+    const server = await makeServer();
+    server.on('connection', (socket) => socket.setNoDelay());
+    server.on('secureConnection', (socket: tls.TLSSocket) => socket.resume());
+    await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 1024 }), 'listening');
+    return (server.address() as AddressInfo).port;
+  },
+
+  start(): void {
+    delays.reset();
+    delays.enable();
+    started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
+  },
+
+  stop(): Usage {
+    const { user, system } = process.cpuUsage(started.cpu);
+    delays.disable();
+    const loop = performance.eventLoopUtilization(started.loop).active * 1000;
+    return { cpu: user + system, loop, delay: delays.percentile(99) / 1e6 };
+  },
+
+  async load({
+    port,
+    count,
+    concurrency = 8,
+    megabytes = 0,
+  }: Load & { port: number }): Promise<void> {
+    let left = count;
+    const lane = async (): Promise<void> => {
+      while (left-- > 0) await connectOnce(port, megabytes);
+    };
+    await Promise.all(Array.from({ length: concurrency }, lane));
+  },
+
+  /** Calls a function that the suite exports. */
+  async call(exported: string): Promise<void> {
+    await ((await import(`../${suite}.js`)) as Record<string, () => unknown>)[exported]?.();
+  },
+
+  async memory(): Promise<number> {
+    for (let round = 0; round < 4; round++) {
+      await sleep(20);
+      globalThis.gc?.();
+    }
+    return process.memoryUsage.rss();
+  },
+};
+
+export type Commands = typeof commands;
+
+process.on('disconnect', () => process.exit());
+process.on('message', async ([command, argument]: [keyof Commands, never]) => {
+  process.send?.({ result: await commands[command](argument) });
+});

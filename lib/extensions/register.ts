@@ -1,0 +1,127 @@
+import { featureBinding } from '../runtime/binding';
+import type { Connection } from '../runtime/connection';
+import type { ContextFeature, ContextState } from '../runtime/context-state';
+import { codedError } from '../runtime/errors';
+import type { NativeContext } from '../runtime/node-internals';
+import { applyToTarget, type Registration, type Target } from '../runtime/target';
+import { checkFunction, checkInteger, checkObject, copyBytes } from '../runtime/validate';
+import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
+import { ExtensionExchange, extensionHandlers } from './exchange';
+import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
+import type { CustomExtensionOptions } from './types';
+
+const native = featureBinding<{
+  registerExtensionType(context: NativeContext, type: number): boolean;
+  isPredefinedExtension(type: number): boolean;
+}>(extensionHandlers);
+
+/** OpenSSL knows this type, and still leaves it to applications. */
+const SIGNED_CERTIFICATE_TIMESTAMP = 18;
+/** OpenSSL parses this type, although SSL_extension_supported denies it. */
+const SIGNATURE_ALGORITHMS_CERT = 50;
+/** OpenSSL accepts this type, and then takes it for its workaround for CryptoPro clients. */
+const CRYPTOPRO_WORKAROUND = 65000;
+
+class ContextExtensions implements ContextFeature {
+  readonly api = 'addCustomExtension';
+  // Replaced, never changed, so that a connection keeps the set that it started with.
+  private extensions: ReadonlyMap<number, CustomExtensionOptions> = new Map();
+  private readonly knownToOpenSsl = new Set<number>();
+
+  constructor(private readonly context: ContextState) {}
+
+  get active(): boolean {
+    return this.extensions.size > 0;
+  }
+
+  attach(connection: Connection): void {
+    connection.setState(new ExtensionExchange(connection, this.extensions));
+  }
+
+  add(extension: CustomExtensionOptions): () => void {
+    const type = extension.extensionType;
+    const extended = new Map(this.extensions).set(type, extension);
+    if (this.extensions.has(type)) throw duplicate(type);
+    checkStaticSizes([...extended.values()], type);
+    if (!this.knownToOpenSsl.has(type)) {
+      if (!native().registerExtensionType(this.context.native, type)) throw duplicate(type);
+      this.knownToOpenSsl.add(type);
+    }
+    this.extensions = extended;
+    return () => {
+      this.extensions = new Map([...this.extensions].filter(([each]) => each !== type));
+    };
+  }
+}
+
+function duplicate(type: number): Error {
+  return codedError(
+    'DUPLICATE_EXTENSION',
+    `Extension ${type} is already registered on this target`,
+  );
+}
+
+function checkStaticSizes(extensions: CustomExtensionOptions[], newType: number): void {
+  for (const message of MESSAGE_NAMES.keys()) {
+    let total = 0;
+    for (const { context, data } of extensions) {
+      if (data && context & message) total += wireSize(data);
+    }
+    if (total > MAX_BYTES_PER_MESSAGE) throw tooLarge(newType, message, total);
+  }
+}
+
+function checkType(type: number): void {
+  if (isPredefinedExtension(type) && type !== SIGNED_CERTIFICATE_TIMESTAMP) {
+    throw codedError('PREDEFINED_EXTENSION', `Extension ${type} is predefined: OpenSSL handles it`);
+  }
+  if (type === CRYPTOPRO_WORKAROUND) {
+    throw codedError(
+      'UNUSABLE_EXTENSION',
+      `Extension ${type} is unusable: OpenSSL keeps it for a CryptoPro workaround`,
+    );
+  }
+}
+
+function checkMask(context: number): void {
+  checkInteger(context, 'context', 0, ALL_FLAGS);
+  if (![...MESSAGE_NAMES.keys()].some((message) => context & message)) {
+    throw codedError(
+      'INVALID_ARG_VALUE',
+      'context names no message: add a flag such as constants.SSL_EXT_CLIENT_HELLO',
+    );
+  }
+  const bothVersions = constants.SSL_EXT_TLS1_2_AND_BELOW_ONLY | constants.SSL_EXT_TLS1_3_ONLY;
+  if (context & constants.SSL_EXT_DTLS_ONLY || (context & bothVersions) === bothVersions) {
+    throw codedError('INVALID_ARG_VALUE', 'context rules out every version of TLS');
+  }
+}
+
+/** Sends and receives an extension of your own on the target's later connections. */
+export function addCustomExtension(target: Target, options: CustomExtensionOptions): Registration {
+  checkObject(options, 'options');
+  const { extensionType, context, data, add, parse } = options;
+  checkType(extensionType);
+  checkMask(context);
+  if (data !== undefined && add !== undefined) {
+    throw codedError('INVALID_ARG_VALUE', 'Give either data or add, not both');
+  }
+  if (add !== undefined) checkFunction(add, 'add');
+  if (parse !== undefined) checkFunction(parse, 'parse');
+  const extension = {
+    extensionType,
+    context,
+    data: data === undefined ? undefined : copyBytes(data, 'data'),
+    add: add?.bind(options),
+    parse: parse?.bind(options),
+  };
+  return applyToTarget(target, (state) => state.feature(ContextExtensions).add(extension));
+}
+
+/** Whether this Node's OpenSSL handles the type itself (`SSL_extension_supported`). */
+export function isPredefinedExtension(extensionType: number): boolean {
+  checkInteger(extensionType, 'extensionType', 0, 0xffff);
+  return (
+    extensionType === SIGNATURE_ALGORITHMS_CERT || native().isPredefinedExtension(extensionType)
+  );
+}

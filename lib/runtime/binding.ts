@@ -1,0 +1,42 @@
+import { loadAddon } from './load';
+import { nativeContextPrototype, type NativeContext } from './node-internals';
+
+/** The addon's core. Each feature declares its own functions and asks for them by type. */
+export interface CoreBinding {
+  setHandler(name: string, handler: (...args: never[]) => unknown): void;
+  capabilities(): { engines: boolean; certificateCompression: boolean; postQuantum: boolean };
+  checkContext(context: NativeContext): void;
+  watchConnections(): void;
+  attachConnection(context: NativeContext, twin: object): number;
+}
+
+let addon: CoreBinding | undefined;
+
+/** The addon, loaded at first use, so that what is plain TypeScript works on any runtime. */
+export function binding<Feature = unknown>(): CoreBinding & Feature {
+  if (!addon) {
+    const loaded = loadAddon() as CoreBinding;
+    const external: { get?: () => unknown } | undefined = Object.getOwnPropertyDescriptor(
+      nativeContextPrototype(),
+      '_external',
+    );
+    if (external?.get) loaded.setHandler('contextExternal', external.get);
+    addon = loaded;
+  }
+  return addon as CoreBinding & Feature;
+}
+
+/** A feature's view of the addon. `handlers` are the functions that its native half calls. */
+export function featureBinding<Feature>(
+  handlers: Record<string, (...args: never[]) => unknown>,
+): () => Feature {
+  let connected = false;
+  return () => {
+    const native = binding<Feature>();
+    if (!connected) {
+      for (const [name, handler] of Object.entries(handlers)) native.setHandler(name, handler);
+      connected = true;
+    }
+    return native;
+  };
+}

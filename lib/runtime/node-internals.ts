@@ -1,0 +1,58 @@
+// The undocumented parts of node:tls that this package relies on. See docs/internals.md.
+import * as tls from 'node:tls';
+
+/** Node's native SecureContext: the `context` of a `tls.SecureContext`. */
+export interface NativeContext {
+  readonly _external?: unknown;
+}
+
+/** Node's native TLSWrap. */
+export interface TlsHandle {
+  _secureContext: { context: NativeContext };
+  sni_context?: NativeContext;
+  certCbDone: () => void;
+  setKeyCert?: (context: NativeContext) => void;
+  close: (callback?: () => void) => void;
+  onerror: (error: Error) => void;
+  onhandshakedone: () => void;
+}
+
+export interface InternalSocket extends tls.TLSSocket {
+  _handle: TlsHandle | null;
+  _tlsOptions: { isServer?: boolean; ALPNCallback?: unknown };
+  _SNICallback: unknown;
+  _secureEstablished: boolean;
+  _closeAfterHandlingError: boolean;
+  _init: (this: InternalSocket, ...args: unknown[]) => void;
+  _writeGeneric: (...args: unknown[]) => void;
+}
+
+export interface InternalServer extends tls.Server {
+  _sharedCreds: { context: NativeContext };
+}
+
+interface NativeContextPrototype {
+  getCertificate: (this: unknown) => unknown;
+}
+
+let nativePrototype: NativeContextPrototype | undefined;
+
+export function nativeContextPrototype(): NativeContextPrototype {
+  // Unlike createSecureContext, the bare constructor loads no root certificates.
+  const { SecureContext } = tls as unknown as { SecureContext: new () => { context: object } };
+  nativePrototype ??= Object.getPrototypeOf(new SecureContext().context) as NativeContextPrototype;
+  return nativePrototype;
+}
+
+/** V8 checks the receiver of a native method, which sees through prototypes and proxies. */
+export function isNativeContext(value: unknown): value is NativeContext {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype = nativeContextPrototype();
+  if (Object.getPrototypeOf(value) !== prototype) return false;
+  try {
+    prototype.getCertificate.call(value);
+    return true;
+  } catch {
+    return false;
+  }
+}

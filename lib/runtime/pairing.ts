@@ -1,0 +1,71 @@
+import { TLSSocket } from 'node:tls';
+import { binding } from './binding';
+import { Connection } from './connection';
+import { ContextState, type ContextFeature } from './context-state';
+import type { InternalSocket, NativeContext, TlsHandle } from './node-internals';
+
+let started = false;
+const warnedAbout = new WeakSet<ContextFeature>();
+
+function warnOfDeadFeature(feature: ContextFeature): void {
+  if (warnedAbout.has(feature)) return;
+  warnedAbout.add(feature);
+  process.emitWarning(
+    `${feature.api} has no effect on a context that SNICallback, addContext or setKeyCert ` +
+      'selects: Node takes only the certificate, key and CAs from it. Call it on the server.',
+    { type: 'TlscraftWarning', code: 'TLSCRAFT_SNI_CONTEXT' },
+  );
+}
+
+function adoptSelectedContext(connection: Connection, native: NativeContext | undefined): void {
+  const selected = native && ContextState.find(native);
+  if (!selected || native === connection.handle._secureContext.context) return;
+  for (const feature of selected.features.values()) {
+    if (!feature.active) continue;
+    if (feature.attachThroughSni) feature.attachThroughSni(connection);
+    else warnOfDeadFeature(feature);
+  }
+}
+
+function watchContextSelection(connection: Connection): void {
+  const { handle } = connection;
+  const { certCbDone, setKeyCert } = handle;
+  handle.certCbDone = () => {
+    adoptSelectedContext(connection, handle.sni_context);
+    certCbDone.call(handle);
+  };
+  if (!setKeyCert) return;
+  handle.setKeyCert = (native) => {
+    adoptSelectedContext(connection, native);
+    setKeyCert.call(handle, native);
+  };
+}
+
+function pair(socket: InternalSocket, handle: TlsHandle): void {
+  const context = ContextState.find(handle._secureContext.context);
+  const selectsContext = Boolean(socket._SNICallback ?? socket._tlsOptions.ALPNCallback);
+  if (!context && !selectsContext) return;
+  try {
+    const connection = new Connection(socket, handle);
+    if (selectsContext) watchContextSelection(connection);
+    for (const feature of context?.features.values() ?? []) {
+      if (feature.active) feature.attach?.(connection);
+    }
+  } catch (error) {
+    // Going on would skip checks that the user asked for.
+    socket.destroy(error as Error);
+  }
+}
+
+/** From now on, gives a Connection to each new socket that may meet a context of ours. */
+export function startPairing(): void {
+  if (started) return;
+  binding().watchConnections();
+  const prototype = TLSSocket.prototype as InternalSocket;
+  const nodeInit = prototype._init;
+  prototype._init = function (...args) {
+    nodeInit.apply(this, args);
+    if (this._handle) pair(this, this._handle);
+  };
+  started = true;
+}

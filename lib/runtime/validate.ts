@@ -1,0 +1,56 @@
+import { types } from 'node:util';
+import { codedError, type TlscraftError } from './errors';
+
+/** Names a value's kind and never its content, which may be a secret. */
+export function kindOf(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  if (types.isPromise(value)) return 'a Promise';
+  if (Array.isArray(value)) return 'an array';
+  return typeof value === 'object' ? 'an object' : `a ${typeof value}`;
+}
+
+export function wrongType(name: string, expected: string, value: unknown): TlscraftError {
+  return codedError('INVALID_ARG_TYPE', `${name} must be ${expected}, but is ${kindOf(value)}`);
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function checkObject(value: unknown, name: string): void {
+  if (!isObject(value)) throw wrongType(name, 'an object', value);
+}
+
+export function checkFunction(value: unknown, name: string): void {
+  if (typeof value !== 'function') throw wrongType(name, 'a function', value);
+}
+
+export function checkInteger(value: unknown, name: string, min: number, max: number): number {
+  if (typeof value !== 'number') throw wrongType(name, 'a number', value);
+  if (!Number.isInteger(value) || value < min || value > max) {
+    throw codedError(
+      'OUT_OF_RANGE',
+      `${name} must be an integer from ${min} to ${max}, but is ${value}`,
+    );
+  }
+  return value;
+}
+
+export function copyBytes(value: unknown, name: string): Buffer {
+  if (!types.isUint8Array(value)) throw wrongType(name, 'a Buffer or Uint8Array', value);
+  return Buffer.from(value);
+}
+
+/** Refuses what a synchronous callback returned. */
+export function wrongResult(callback: string, expected: string, result: unknown): TlscraftError {
+  // Nobody will await it, and its rejection must not end the process.
+  if (types.isPromise(result)) result.catch(() => {});
+  return codedError(
+    'INVALID_CALLBACK_RESULT',
+    `${callback} must return ${expected}, synchronously, but returned ${kindOf(result)}`,
+  );
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}

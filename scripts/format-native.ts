@@ -1,0 +1,10 @@
+// Formats the C++ sources, or with --check fails if they are not formatted.
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, run } from './support/build';
+
+const sources = readdirSync(join(ROOT, 'src-native'), { recursive: true, encoding: 'utf8' })
+  .filter((name) => /\.(cc|h)$/.test(name))
+  .map((name) => join('src-native', name));
+const mode = process.argv.includes('--check') ? ['--dry-run', '--Werror'] : ['-i'];
+run(join(ROOT, 'node_modules', '.bin', 'clang-format'), [...mode, ...sources]);

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Installs the Debian packages that the build and the tests use, if any is missing.
+set -euo pipefail
+
+packages=(g++ make python3 openssl tshark)
+
+installed=$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)
+[ "$installed" -eq "${#packages[@]}" ] && exit 0
+
+as_root=()
+[ "$(id -u)" -eq 0 ] || as_root=(sudo)
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+  apt-get install -y -qq --no-install-recommends "${packages[@]}" >/dev/null

@@ -1,0 +1,25 @@
+#include <napi.h>
+
+#include "exports.h"
+#include "runtime/instance.h"
+#include "runtime/symbols.h"
+
+namespace tlscraft {
+namespace {
+
+Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
+  RequireUsableOpenSsl(env);
+  KeepAddonLoaded();
+  Instance::Create(env, exports);
+  ExportCapabilities(exports);
+  ExportSecureContext(exports);
+  ExportPairing(exports);
+  ExportCustomExtensions(exports);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(tlscraft, Initialize)
+
+}  // namespace tlscraft

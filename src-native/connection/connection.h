@@ -1,0 +1,79 @@
+#pragma once
+
+#include <napi.h>
+#include <openssl/async.h>
+#include <openssl/ssl.h>
+
+#include <memory>
+
+#include "openssl/errors.h"
+#include "runtime/instance.h"
+#include "runtime/values.h"
+
+namespace tlscraft {
+
+// What one Instance keeps for one SSL. The SSL owns it. Its JavaScript twin is held weakly, since
+// that twin refers to the socket, which owns the SSL.
+class Connection {
+ public:
+  // Makes OpenSSL report each new SSL. Until the first call, the addon costs other code nothing.
+  static void WatchNewConnections();
+  // The SSL that this thread made last, if it is still alive.
+  static SSL* NewestSsl();
+  static Connection* Attach(Instance& instance, SSL* ssl, Napi::Object twin);
+  static Connection* Find(const SSL* ssl, uintptr_t instance_id);
+
+  ~Connection();
+
+  SSL* ssl() const { return ssl_; }
+  int64_t id() const { return id_; }
+
+  // Forgets JavaScript, whose environment is ending.
+  void Detach();
+
+  // Runs `body(env, call)`, where `call(arguments...)` calls the handler with the twin first.
+  // False if JavaScript could not run to its end. No exception escapes into OpenSSL's frames.
+  template <typename Body>
+  bool CallJavaScript(Handler handler, Body body) {
+    // V8 takes a fiber's stack for an overflow, or aborts.
+    if (!instance_ || ASYNC_get_current_job()) return false;
+    Napi::Env env = instance_->env();
+    ErrorQueueGuard guard;
+    Napi::HandleScope scope(env);
+    try {
+      Napi::Object twin = twin_.Value();
+      Napi::Function function = instance_->handler(handler);
+      if (twin.IsEmpty() || function.IsEmpty()) return false;
+      body(env, [&](auto... arguments) {
+        napi_value values[] = {twin, Napi::Value::From(env, arguments)...};
+        napi_value result = nullptr;
+        // Napi::Function::Call aborts on the exception that terminates a worker.
+        if (napi_call_function(env, twin, function, std::size(values), values, &result) !=
+            napi_ok) {
+          napi_get_and_clear_last_exception(env, &result);
+          throw std::exception();
+        }
+        return Napi::Value(env, result);
+      });
+      return true;
+    } catch (const std::exception&) {
+      return false;
+    }
+  }
+
+  // Keeps an extension's payload alive until OpenSSL has copied it.
+  Bytes extension_payload;
+
+ private:
+  Connection(Instance& instance, SSL* ssl, Napi::Object twin);
+  static Connection* First(const SSL* ssl);
+
+  Instance* instance_;
+  SSL* ssl_;
+  Napi::ObjectReference twin_;
+  int64_t id_;
+  // Two copies of the package can share one binary, and then one SSL.
+  std::unique_ptr<Connection> next_;
+};
+
+}  // namespace tlscraft

@@ -1,0 +1,28 @@
+// Each capability adds its functions to the binding. lib/runtime/binding.ts gives their types.
+#pragma once
+
+#include <napi.h>
+
+#include "openssl/errors.h"
+
+namespace tlscraft {
+
+// Adds `function` to the binding. It finds OpenSSL's error queue empty and leaves no trace in it.
+template <auto function>
+void Export(Napi::Object exports, const char* name) {
+  auto guarded = [](const Napi::CallbackInfo& info) {
+    ErrorQueueGuard guard;
+    return function(info);
+  };
+  exports.Set(name, Napi::Function::New(exports.Env(), guarded, name));
+}
+
+// Throws unless the process exports the OpenSSL major version that this binary was built for.
+void RequireUsableOpenSsl(Napi::Env env);
+
+void ExportCapabilities(Napi::Object exports);
+void ExportSecureContext(Napi::Object exports);
+void ExportPairing(Napi::Object exports);
+void ExportCustomExtensions(Napi::Object exports);
+
+}  // namespace tlscraft

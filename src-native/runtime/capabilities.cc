@@ -1,0 +1,48 @@
+#include <openssl/ssl.h>
+
+#include <string>
+
+#include "exports.h"
+#include "openssl/pointers.h"
+#include "runtime/symbols.h"
+
+namespace tlscraft {
+namespace {
+
+using ContextPointer = Owned<SSL_CTX, SSL_CTX_free>;
+
+// Builds without a compression library keep the functions, which then fail.
+bool CompressesCertificates(SSL_CTX* context) {
+  auto* prefer = FindFunction<int(SSL_CTX*, int*, size_t)>("SSL_CTX_set1_cert_comp_preference");
+  int zlib_brotli_zstd[] = {1, 2, 3};
+  return prefer && prefer(context, zlib_brotli_zstd, 3) == 1;
+}
+
+Napi::Value Capabilities(const Napi::CallbackInfo& info) {
+  ContextPointer context(SSL_CTX_new(TLS_method()));
+  Check(info.Env(), context != nullptr, "SSL_CTX_new");
+  Napi::Object result = Napi::Object::New(info.Env());
+  result.Set("engines", FindSymbol("ENGINE_by_id") != nullptr);
+  result.Set("certificateCompression", CompressesCertificates(context.get()));
+  result.Set("postQuantum", SSL_CTX_set1_groups_list(context.get(), "X25519MLKEM768") == 1);
+  return result;
+}
+
+}  // namespace
+
+void RequireUsableOpenSsl(Napi::Env env) {
+  // Nothing here may call OpenSSL directly: with a symbol missing, that would end the process.
+  auto* major = FindFunction<unsigned int()>("OPENSSL_version_major");
+  if (!major || !FindSymbol("SSL_CTX_add_custom_ext")) {
+    throw Napi::Error::New(env, "this runtime does not export OpenSSL's symbols");
+  }
+  if (major() != OPENSSL_VERSION_MAJOR) {
+    throw Napi::Error::New(env, "the binary is for OpenSSL " +
+                                    std::to_string(OPENSSL_VERSION_MAJOR) +
+                                    " and this runtime has OpenSSL " + std::to_string(major()));
+  }
+}
+
+void ExportCapabilities(Napi::Object exports) { Export<Capabilities>(exports, "capabilities"); }
+
+}  // namespace tlscraft

@@ -1,0 +1,16 @@
+// Symbols that only some Nodes export. Linking against them would stop the addon from loading.
+#pragma once
+
+namespace tlscraft {
+
+void* FindSymbol(const char* name);
+
+// Node unloads an addon with the last worker that used it, while OpenSSL still holds its callbacks.
+void KeepAddonLoaded();
+
+template <typename Function>
+Function* FindFunction(const char* name) {
+  return reinterpret_cast<Function*>(FindSymbol(name));
+}
+
+}  // namespace tlscraft
