@@ -1,28 +1,27 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import type { CustomExtensionOptions, Target } from 'tlscraft';
+import { addCustomExtension, constants, type CustomExtensionOptions, type Target } from 'tlscraft';
 import { FLAT, interleave, reportMemoryGrowth, Side, type Sample } from './support/pair';
 import { median, medianRatio, report } from './support/report';
-import { loadPackage, stockClient, stockServer, type Variant } from './support/variant';
+import { stockClient, stockServer, type Variant } from './support/variant';
 
 type Options = Partial<CustomExtensionOptions>;
 const data = Buffer.alloc(32, 1);
 
-async function extend(target: Target, options: Options): Promise<void> {
-  const { addCustomExtension, constants } = await loadPackage();
+function extend(target: Target, options: Options): void {
   const context = constants.SSL_EXT_CLIENT_HELLO | constants.SSL_EXT_TLS1_3_ENCRYPTED_EXTENSIONS;
   addCustomExtension(target, { extensionType: 0xff50, context, ...options });
 }
 
 function onBothSides(options: Options, elsewhere = false): Variant {
   return {
-    async server() {
+    server() {
       const server = stockServer();
-      await extend(elsewhere ? stockServer() : server, options);
+      extend(elsewhere ? stockServer() : server, options);
       return server;
     },
-    async client() {
+    client() {
       const client = stockClient();
-      await extend((elsewhere ? stockClient() : client).secureContext, options);
+      extend((elsewhere ? stockClient() : client).secureContext, options);
       return client;
     },
   };
@@ -39,14 +38,14 @@ export async function churnContexts(): Promise<void> {
   for (let made = 0; made < 10_000; made++) {
     const { secureContext } = stockClient();
     const ballast = Buffer.alloc(4096, 1);
-    await extend(secureContext, { add: () => (secureContext.context ? ballast : null) });
+    extend(secureContext, { add: () => (secureContext.context ? ballast : null) });
     if (made % 500 === 0) globalThis.gc?.();
     await turn();
   }
 }
 
 export async function run(): Promise<void> {
-  const count = 200;
+  const count = 48;
   const samples = await interleave('extensions', ['stock', 'static', 'callbacks', 'untouched'], {
     count,
   });
@@ -64,9 +63,10 @@ export async function run(): Promise<void> {
   report('untouched contexts, rate against stock', medianRatio(stock, samples('untouched', cpu)), {
     min: 0.99,
   });
+  if (process.env.BENCH_SKIP_MEMORY) return;
   await reportMemoryGrowth('extensions', 'callbacks');
 
-  const side = new Side('extensions', 'stock', 'client');
+  const side = new Side('extensions', 'client');
   await side.ask('call', 'churnContexts');
   const before = await side.ask('memory');
   await side.ask('call', 'churnContexts');

@@ -1,12 +1,9 @@
 // A client and a server exchange a custom extension during a real TLS handshake.
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
 import * as tls from 'node:tls';
 import { addCustomExtension, constants, getPeerExtensions } from 'tlscraft';
-
-const fixture = (name: string): Buffer => readFileSync(join(__dirname, '../test/fixtures', name));
+import { fixture } from './support/fixtures';
 
 const extensionType = 0xff50;
 const context = constants.SSL_EXT_CLIENT_HELLO | constants.SSL_EXT_TLS1_3_ENCRYPTED_EXTENSIONS;

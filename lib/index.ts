@@ -2,6 +2,31 @@ export { addCustomExtension, isPredefinedExtension } from './extensions/register
 export { constants } from './extensions/constants';
 export { getPeerExtensions } from './extensions/exchange';
 export type { CustomExtensionOptions, ExtensionInfo, PeerExtension } from './extensions/types';
+export {
+  listEngines,
+  loadEngine,
+  useClientCertEngine,
+  type Engine,
+  type EngineCommand,
+  type EngineMethod,
+  type LoadEngineOptions,
+} from './keys/engine';
+export { createExternalKey, type ExternalKeyOptions } from './keys/external-key';
+export {
+  listProviders,
+  loadProvider,
+  type LoadProviderOptions,
+  type Provider,
+} from './keys/provider';
+export type {
+  LoadKeyOptions,
+  PrivateKey,
+  SignatureScheme,
+  SignOptions,
+  SignRequest,
+} from './keys/types';
+export { usePrivateKey, type UsePrivateKeyOptions } from './keys/use-key';
+export type { Certificates } from './runtime/certificates';
 export { TlsAlert, type AlertName } from './runtime/alert';
 export { capabilities, type Capabilities } from './runtime/capabilities';
 export type { ErrorCode, TlscraftError } from './runtime/errors';

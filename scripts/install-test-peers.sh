@@ -2,7 +2,10 @@
 # Installs the Debian packages that the build and the tests use, if any is missing.
 set -euo pipefail
 
-packages=(g++ make python3 openssl tshark)
+packages=(
+  g++ make python3 openssl tshark curl
+  softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0
+)
 
 installed=$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)
 [ "$installed" -eq "${#packages[@]}" ] && exit 0

@@ -15,6 +15,10 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportSecureContext(exports);
   ExportPairing(exports);
   ExportCustomExtensions(exports);
+  ExportContextKeys(exports);
+  ExportNativeKeys(exports);
+  ExportEngines(exports);
+  ExportProviders(exports);
   return exports;
 }
 

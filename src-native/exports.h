@@ -24,5 +24,9 @@ void ExportCapabilities(Napi::Object exports);
 void ExportSecureContext(Napi::Object exports);
 void ExportPairing(Napi::Object exports);
 void ExportCustomExtensions(Napi::Object exports);
+void ExportContextKeys(Napi::Object exports);
+void ExportNativeKeys(Napi::Object exports);
+void ExportEngines(Napi::Object exports);
+void ExportProviders(Napi::Object exports);
 
 }  // namespace tlscraft

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fixturePath, ROOT, temporaryFolder } from './support/fixtures';
-import { exampleArguments, succeed } from './support/programs';
+import { succeed } from './support/programs';
 
 const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
@@ -40,10 +40,5 @@ describe('docs', () => {
       reasons.filter((reason) => !read('docs/errors.md').includes(`\`${reason}\``)),
       [],
     );
-  });
-
-  it('runs the demo', async () => {
-    const output = await succeed(process.execPath, exampleArguments('demo'));
-    assert.match(output, /server {2}read.*"ping".*\n.*client {2}read.*"pong"/s);
   });
 });

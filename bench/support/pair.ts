@@ -7,12 +7,12 @@ import type { Commands, Load, Usage } from './side';
 export class Side {
   private readonly child: ChildProcess;
 
-  constructor(suite: string, variant: string, role: 'server' | 'client') {
+  constructor(suite: string, role: 'server' | 'client') {
     // A young generation of fixed size keeps V8's own growth out of the memory figures.
     const execArgv = ['--expose-gc', '--min-semi-space-size=16', '--max-semi-space-size=16'];
-    this.child = fork(join(__dirname, 'side.js'), [suite, variant, role], { execArgv });
+    this.child = fork(join(__dirname, 'side.js'), [suite, role], { execArgv });
     this.child.on('exit', (status) => {
-      if (status !== 0) throw new Error(`The ${role} of ${variant} ended with ${status}`);
+      if (status !== 0) throw new Error(`The ${role} of ${suite} ended with ${status}`);
     });
   }
 
@@ -38,23 +38,24 @@ export interface Sample {
 }
 
 class Pair {
-  private constructor(
-    readonly server: Side,
-    readonly client: Side,
-    private readonly port: number,
-  ) {}
+  readonly server: Side;
+  readonly client: Side;
+  private readonly ports = new Map<string, number>();
 
-  static async start(suite: string, variant: string): Promise<Pair> {
-    const server = new Side(suite, variant, 'server');
-    const client = new Side(suite, variant, 'client');
-    const [port] = await Promise.all([server.ask('setUp'), client.ask('setUp')]);
-    return new Pair(server, client, port);
+  constructor(suite: string) {
+    this.server = new Side(suite, 'server');
+    this.client = new Side(suite, 'client');
   }
 
-  async measure(load: Load): Promise<Sample> {
-    await Promise.all([this.server.ask('start'), this.client.ask('start')]);
+  async setUp(variant: string): Promise<void> {
+    this.ports.set(variant, await this.server.ask('setUp', variant));
+    await this.client.ask('setUp', variant);
+  }
+
+  async measure(variant: string, load: Load): Promise<Sample> {
+    await Promise.all([this.server.ask('start', variant), this.client.ask('start', variant)]);
     const begin = performance.now();
-    await this.client.ask('load', { ...load, port: this.port });
+    await this.client.ask('load', { ...load, port: this.ports.get(variant) ?? 0 });
     const elapsed = (performance.now() - begin) * 1000;
     const [server, client] = await Promise.all([this.server.ask('stop'), this.client.ask('stop')]);
     return { server, client, elapsed };
@@ -68,26 +69,25 @@ class Pair {
 
 /**
  * Runs the variants in turn, in many short rounds, so that a change in the machine's speed hits
- * them alike. Each generation has new processes, since their speeds differ a little too.
+ * them alike. They share processes, since two processes can differ by more than a target allows.
  */
 export async function interleave<Name extends string>(
   suite: string,
   names: Name[],
   load: Load,
-  { generations = 4, rounds = 12, warmUp = 12 } = {},
+  rounds = 150,
 ): Promise<(name: Name, figure: (sample: Sample) => number) => number[]> {
   const samples = new Map(names.map((name) => [name, [] as Sample[]]));
-  for (let generation = 0; generation < generations; generation++) {
-    const pairs: [Name, Pair][] = [];
-    for (const name of names) pairs.push([name, await Pair.start(suite, name)]);
-    for (let round = -warmUp; round < rounds; round++) {
-      for (const [name, pair] of pairs.reverse()) {
-        const sample = await pair.measure(load);
-        if (round >= 0) samples.get(name)?.push(sample);
-      }
+  const pair = new Pair(suite);
+  for (const name of names) await pair.setUp(name);
+  // The rounds below zero warm the compiler up.
+  for (let round = -Math.ceil(rounds / 3); round < rounds; round++) {
+    for (const name of round % 2 ? names.toReversed() : names) {
+      const sample = await pair.measure(name, load);
+      if (round >= 0) samples.get(name)?.push(sample);
     }
-    for (const [, pair] of pairs) pair.close();
   }
+  pair.close();
   return (name, figure) => samples.get(name)?.map(figure) ?? [];
 }
 
@@ -95,9 +95,11 @@ export async function interleave<Name extends string>(
 export const FLAT = { max: 8 };
 
 export async function reportMemoryGrowth(suite: string, variant: string): Promise<void> {
-  const pair = await Pair.start(suite, variant);
+  if (process.env.BENCH_SKIP_MEMORY) return;
+  const pair = new Pair(suite);
+  await pair.setUp(variant);
   const after = async (count: number): Promise<number[]> => {
-    await pair.measure({ count });
+    await pair.measure(variant, { count, concurrency: 8 });
     return Promise.all([pair.server.ask('memory'), pair.client.ask('memory')]);
   };
   const early = await after(10_000);

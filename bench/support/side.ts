@@ -1,4 +1,4 @@
-// One side of a variant, driven by pair.ts. Arguments: the suite, the variant, the role.
+// The servers or the clients of a suite's variants, driven by pair.ts. Arguments: suite, role.
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
@@ -22,11 +22,15 @@ export interface Usage {
   delay: number;
 }
 
-const [suite, name = '', role] = process.argv.slice(2);
+const [suite, role] = process.argv.slice(2);
+const socketPrototype = tls.TLSSocket.prototype as unknown as { _init: unknown };
+const nodeInit = socketPrototype._init;
+let patchedInit = nodeInit;
 const delays = monitorEventLoopDelay({ resolution: 5 });
 const MEGABYTE = Buffer.alloc(2 ** 20);
 let started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
-let clientOptions: tls.ConnectionOptions;
+const clients = new Map<string, tls.ConnectionOptions>();
+let clientOptions: tls.ConnectionOptions | undefined;
 
 async function connectOnce(port: number, megabytes: number): Promise<void> {
   const socket = tls.connect({
@@ -44,11 +48,11 @@ async function connectOnce(port: number, megabytes: number): Promise<void> {
 }
 
 const commands = {
-  async setUp(): Promise<number> {
+  async setUp(name: string): Promise<number> {
     const { variants } = (await import(`../${suite}.js`)) as { variants: Record<string, Variant> };
     const { server: makeServer = stockServer, client = stockClient } = variants[name] ?? {};
     if (role === 'client') {
-      clientOptions = await client();
+      clients.set(name, await client());
       return 0;
     }
     const server = await makeServer();
@@ -58,7 +62,11 @@ const commands = {
     return (server.address() as AddressInfo).port;
   },
 
-  start(): void {
+  start(name: string): void {
+    // Stock variants run without the package's one patch.
+    if (socketPrototype._init !== nodeInit) patchedInit = socketPrototype._init;
+    socketPrototype._init = name.startsWith('stock') ? nodeInit : patchedInit;
+    clientOptions = clients.get(name);
     delays.reset();
     delays.enable();
     started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
@@ -74,7 +82,7 @@ const commands = {
   async load({
     port,
     count,
-    concurrency = 8,
+    concurrency = 16,
     megabytes = 0,
   }: Load & { port: number }): Promise<void> {
     let left = count;

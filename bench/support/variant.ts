@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import type * as net from 'node:net';
 import * as tls from 'node:tls';
 
-/** One way to run a server and its client. Each side gets a process of its own. */
+/** One way to run a server and its client. The two sides are in different processes. */
 export interface Variant {
   server?(): net.Server | Promise<net.Server>;
   client?(): tls.ConnectionOptions | Promise<tls.ConnectionOptions>;
@@ -27,6 +27,3 @@ export function stockClient(options?: tls.SecureContextOptions): {
   const ca = fixture('ca-cert.pem');
   return { secureContext: tls.createSecureContext({ ...COMMON, ca, ...options }) };
 }
-
-/** Stock variants must not load the package, so the others ask for it late. */
-export const loadPackage = (): Promise<typeof import('tlscraft')> => import('tlscraft');

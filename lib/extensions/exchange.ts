@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { ALERTS } from '../runtime/alert';
+import { fromLatin1, type Latin1 } from '../runtime/binding';
 import { Connection, Refusal } from '../runtime/connection';
 import { codedError } from '../runtime/errors';
 import { isThenable, wrongResult } from '../runtime/validate';
@@ -23,7 +24,7 @@ interface Place {
   message: number;
   /** The restriction flags that rule an extension out here. */
   excluding: number;
-  certificate: Buffer | undefined;
+  certificate: Latin1 | undefined;
   chainIndex: number;
 }
 
@@ -34,16 +35,16 @@ function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): Ex
     socket,
     chainIndex,
     get certificate() {
-      return (parsed ??= new X509Certificate(der));
+      return (parsed ??= new X509Certificate(fromLatin1(der)));
     },
   };
 }
 
 /** The custom extensions of one connection. */
 export class ExtensionExchange {
-  readonly received: PeerExtension[] = [];
+  readonly received: (Omit<PeerExtension, 'data'> & { data: Latin1 })[] = [];
   /** What the last request carried, by type. Null where `add` left the extension out. */
-  private readonly requested = new Map<number, Uint8Array | null>();
+  private requested?: Map<number, Uint8Array | null>;
   private tally = { message: 0, firstType: -1, bytes: 0 };
 
   constructor(
@@ -58,29 +59,29 @@ export class ExtensionExchange {
       return null;
     }
     // RFC 8446, 4.1.2: the hello after a HelloRetryRequest repeats the first one.
-    const repeated = this.isFirstHandshakeHello(message) ? this.requested.get(type) : undefined;
+    const repeated = this.isFirstHandshakeHello(message) ? this.requested?.get(type) : undefined;
     if (repeated !== undefined) return repeated;
 
     const payload = this.payloadFor(extension, place);
     if (payload instanceof Refusal) return payload;
-    if (message & REQUESTS) this.requested.set(type, payload);
+    if (message & REQUESTS) (this.requested ??= new Map()).set(type, payload);
     const total = this.countBytes(type, message, payload ? wireSize(payload) : 0);
     if (total > MAX_BYTES_PER_MESSAGE) return this.connection.fail(tooLarge(type, message, total));
     return payload;
   }
 
-  parse(type: number, place: Place, data: Buffer): Refusal | undefined {
+  parse(type: number, place: Place, data: Latin1): Refusal | undefined {
     const { message } = place;
     const extension = this.extensions.get(type);
     if (!extension || extension.context & place.excluding) return undefined;
     if (!(extension.context & message)) {
       return this.unexpected(type, message, 'its context does not allow', ALERTS.illegal_parameter);
     }
-    if (message & ANSWERS_ONLY && !this.requested.get(type)) {
+    if (message & ANSWERS_ONLY && !this.requested?.get(type)) {
       return this.unexpected(type, message, 'was not asked for', ALERTS.unsupported_extension);
     }
     const earlier = this.received.filter((e) => e.extensionType === type && e.context === message);
-    if (this.isFirstHandshakeHello(message) && earlier[0]?.data.equals(data)) return undefined;
+    if (this.isFirstHandshakeHello(message) && earlier[0]?.data === data) return undefined;
     if (earlier[0] && earlier.length >= KEPT_PER_TYPE_AND_MESSAGE) {
       this.received.splice(this.received.indexOf(earlier[0]), 1);
     }
@@ -110,13 +111,13 @@ export class ExtensionExchange {
   private askParse(
     { extensionType, parse }: CustomExtensionOptions,
     place: Place,
-    data: Buffer,
+    data: Latin1,
   ): Refusal | undefined {
     if (!parse) return undefined;
     const { connection } = this;
     const name = `parse of extension ${extensionType}`;
     const result = connection.run(name, () =>
-      parse(extensionType, place.message, Buffer.from(data), infoFor(connection.socket, place)),
+      parse(extensionType, place.message, fromLatin1(data), infoFor(connection.socket, place)),
     );
     if (result instanceof Refusal) return result;
     if (isThenable(result)) return connection.fail(wrongResult(name, 'a boolean', result));
@@ -145,7 +146,7 @@ export const extensionHandlers = {
     type: number,
     message: number,
     excluding: number,
-    certificate: Buffer | undefined,
+    certificate: Latin1 | undefined,
     chainIndex: number,
   ): Uint8Array | number | undefined {
     const place = { message, excluding, certificate, chainIndex };
@@ -158,9 +159,9 @@ export const extensionHandlers = {
     type: number,
     message: number,
     excluding: number,
-    certificate: Buffer | undefined,
+    certificate: Latin1 | undefined,
     chainIndex: number,
-    data: Buffer,
+    data: Latin1,
   ): number | undefined {
     const place = { message, excluding, certificate, chainIndex };
     return connection.state(ExtensionExchange)?.parse(type, place, data)?.alert;
@@ -170,5 +171,5 @@ export const extensionHandlers = {
 /** The extensions of registered types that the peer has sent so far, in the order received. */
 export function getPeerExtensions(socket: TLSSocket | Duplex): PeerExtension[] {
   const received = Connection.of(socket)?.state(ExtensionExchange)?.received ?? [];
-  return received.map((extension) => ({ ...extension, data: Buffer.from(extension.data) }));
+  return received.map((extension) => ({ ...extension, data: fromLatin1(extension.data) }));
 }

@@ -1,14 +1,20 @@
+import type { Capabilities } from './capabilities';
 import { loadAddon } from './load';
 import { nativeContextPrototype, type NativeContext } from './node-internals';
 
 /** The addon's core. Each feature declares its own functions and asks for them by type. */
 export interface CoreBinding {
   setHandler(name: string, handler: (...args: never[]) => unknown): void;
-  capabilities(): { engines: boolean; certificateCompression: boolean; postQuantum: boolean };
-  checkContext(context: NativeContext): void;
+  capabilities(): Omit<Capabilities, 'node' | 'openssl'>;
+  /** Throws if the context is closed. */
+  identifyContext(context: NativeContext): number;
   watchConnections(): void;
-  attachConnection(context: NativeContext, twin: object): number;
+  attachConnection(contextIdentity: number, twin: object): number;
 }
+
+/** Bytes as a string, one character each, which the addon makes far faster than a Buffer. */
+export type Latin1 = string;
+export const fromLatin1 = (bytes: Latin1): Buffer => Buffer.from(bytes, 'latin1');
 
 let addon: CoreBinding | undefined;
 

@@ -7,6 +7,8 @@ export interface Capabilities {
   openssl: string;
   /** Whether OpenSSL has the ENGINE interface. */
   engines: boolean;
+  /** Whether a handshake can wait for a signature: `sign` of an external key, and `offload`. */
+  asyncSigning: boolean;
   /** Whether OpenSSL can compress certificates (RFC 8879). */
   certificateCompression: boolean;
   /** Whether OpenSSL has the X25519MLKEM768 group. */

@@ -1,7 +1,8 @@
 import { Stream } from 'node:stream';
 import { ALERTS, chosenAlert } from './alert';
 import { binding } from './binding';
-import { codedError, messageOf } from './errors';
+import type { ContextState } from './context-state';
+import { callbackFailed } from './errors';
 import type { InternalSocket, TlsHandle } from './node-internals';
 import { wrongType } from './validate';
 
@@ -18,19 +19,14 @@ export class Refusal {
 
 const ignore = (): void => {};
 let turnScheduled = false;
-
-/** OpenSSL calls us outside Node's callback scope, where queued ticks and promises would stall. */
-function scheduleTurn(): void {
-  if (turnScheduled) return;
-  turnScheduled = true;
-  setImmediate(() => (turnScheduled = false));
-}
+const endTurn = (): void => void (turnScheduled = false);
 
 /** One TLS socket and its SSL object: the JavaScript twin of the native Connection. */
 export class Connection {
   readonly id: number;
   readonly isServer: boolean;
-  private readonly states = new Map<StateClass<unknown>, unknown>();
+  // A few at most, so a list is cheaper than a Map.
+  private readonly states: object[] = [];
   private insideOpenSsl = false;
   private shielded = false;
   private failed = false;
@@ -38,9 +34,10 @@ export class Connection {
   constructor(
     readonly socket: InternalSocket,
     readonly handle: TlsHandle,
+    context: ContextState,
   ) {
     this.isServer = Boolean(socket._tlsOptions.isServer);
-    this.id = binding().attachConnection(handle._secureContext.context, this);
+    this.id = binding().attachConnection(context.identity, this);
     (socket as PairedSocket)[CONNECTION] = this;
   }
 
@@ -52,11 +49,11 @@ export class Connection {
 
   /** A feature's state for this connection, found by its class. */
   state<T>(State: StateClass<T>): T | undefined {
-    return this.states.get(State) as T | undefined;
+    return this.states.findLast((each) => each instanceof State) as T | undefined;
   }
 
   setState<T extends object>(state: T): T {
-    this.states.set(state.constructor as StateClass<T>, state);
+    this.states.push(state);
     return state;
   }
 
@@ -70,11 +67,10 @@ export class Connection {
       const result = callback();
       return this.socket.destroyed ? new Refusal(alert) : result;
     } catch (cause) {
-      const error = codedError('CALLBACK_FAILED', `${name} threw: ${messageOf(cause)}`, { cause });
-      return this.fail(error, chosenAlert(cause) ?? alert);
+      return this.fail(callbackFailed(name, cause), chosenAlert(cause) ?? alert);
     } finally {
       this.insideOpenSsl = wasInside;
-      scheduleTurn();
+      this.scheduleTurn();
     }
   }
 
@@ -87,8 +83,15 @@ export class Connection {
     // As in Node's own handshake errors, listeners can still read the peer's address.
     this.socket._closeAfterHandlingError = true;
     this.socket.destroy(error);
-    scheduleTurn();
+    this.scheduleTurn();
     return new Refusal(alert);
+  }
+
+  /** OpenSSL calls us outside Node's callback scope, where ticks and promises would stall. */
+  scheduleTurn(): void {
+    if (turnScheduled) return;
+    turnScheduled = true;
+    setImmediate(endTurn);
   }
 
   /**
@@ -100,14 +103,17 @@ export class Connection {
     this.shielded = true;
     const { socket, handle } = this;
     const write = socket._writeGeneric;
-    socket._writeGeneric = (...args) => {
+    const close = handle.close;
+    // Named first: V8 puts a function literal that is assigned to a property in the old generation.
+    const shieldedWrite: typeof write = (...args) => {
       if (this.insideOpenSsl) setImmediate(() => write.apply(socket, args));
       else write.apply(socket, args);
     };
-    const close = handle.close;
-    handle.close = (callback) => {
+    const shieldedClose: typeof close = (callback) => {
       if (this.insideOpenSsl || this.failed) setImmediate(() => close.call(handle, callback));
       else close.call(handle, callback);
     };
+    socket._writeGeneric = shieldedWrite;
+    handle.close = shieldedClose;
   }
 }

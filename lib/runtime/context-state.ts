@@ -1,3 +1,4 @@
+import { binding } from './binding';
 import type { Connection } from './connection';
 import type { NativeContext } from './node-internals';
 
@@ -12,6 +13,8 @@ export interface ContextFeature {
    * them has this method; any other is warned about under the name in `api`.
    */
   attachThroughSni?(connection: Connection): void;
+  /** Called on the connection's own context, when another one is selected for it. */
+  yieldToSni?(connection: Connection, selected: NativeContext): void;
   readonly api: string;
 }
 
@@ -24,7 +27,11 @@ const states = new WeakMap<NativeContext, ContextState>();
 export class ContextState {
   readonly features = new Map<FeatureClass<ContextFeature>, ContextFeature>();
 
-  private constructor(readonly native: NativeContext) {}
+  readonly identity: number;
+
+  private constructor(readonly native: NativeContext) {
+    this.identity = binding().identifyContext(native);
+  }
 
   static find(native: NativeContext): ContextState | undefined {
     return states.get(native);

@@ -1,21 +1,37 @@
 type Reason =
+  | 'BAD_SIGNATURE'
   | 'CALLBACK_FAILED'
+  | 'CLOSED'
+  | 'COMMAND_FAILED'
   | 'CONTEXT_CLOSED'
   | 'DUPLICATE_EXTENSION'
+  | 'ENGINE_FAILED'
+  | 'ENGINE_NOT_FOUND'
   | 'EXTENSION_REJECTED'
   | 'INVALID_ARG_TYPE'
   | 'INVALID_ARG_VALUE'
   | 'INVALID_CALLBACK_RESULT'
   | 'INVALID_TARGET'
+  | 'KEY_MISMATCH'
+  | 'KEY_NOT_FOUND'
+  | 'MODULE_NOT_FOUND'
   | 'NO_BINARY'
+  | 'NO_SIGNATURE_SCHEME'
   | 'OPENSSL'
   | 'OUT_OF_RANGE'
   | 'PAYLOAD_TOO_LARGE'
+  | 'PIN_REQUIRED'
   | 'PREDEFINED_EXTENSION'
+  | 'PROVIDER_FAILED'
+  | 'PROVIDER_NOT_FOUND'
+  | 'SIGNING_FAILED'
+  | 'TIMEOUT'
   | 'UNEXPECTED_EXTENSION'
+  | 'UNKNOWN_COMMAND'
   | 'UNSUPPORTED'
   | 'UNSUPPORTED_RUNTIME'
-  | 'UNUSABLE_EXTENSION';
+  | 'UNUSABLE_EXTENSION'
+  | 'WRONG_PIN';
 
 /** Every code that this package gives an error. docs/errors.md explains them. */
 export type ErrorCode = `ERR_TLSCRAFT_${Reason}`;
@@ -48,4 +64,8 @@ export function messageOf(thrown: unknown): string {
   } catch {
     return 'an unreadable error';
   }
+}
+
+export function callbackFailed(callback: string, cause: unknown): TlscraftError {
+  return codedError('CALLBACK_FAILED', `${callback} threw: ${messageOf(cause)}`, { cause });
 }

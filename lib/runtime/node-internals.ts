@@ -3,7 +3,8 @@ import * as tls from 'node:tls';
 
 /** Node's native SecureContext: the `context` of a `tls.SecureContext`. */
 export interface NativeContext {
-  readonly _external?: unknown;
+  getCertificate(): Buffer | null;
+  setCert(pem: string): void;
 }
 
 /** Node's native TLSWrap. */
@@ -11,6 +12,8 @@ export interface TlsHandle {
   _secureContext: { context: NativeContext };
   sni_context?: NativeContext;
   certCbDone: () => void;
+  /** Also the one way to make Node run OpenSSL again and send what it wrote. */
+  newSessionDone(): void;
   setKeyCert?: (context: NativeContext) => void;
   close: (callback?: () => void) => void;
   onerror: (error: Error) => void;

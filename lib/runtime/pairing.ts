@@ -18,9 +18,12 @@ function warnOfDeadFeature(feature: ContextFeature): void {
 }
 
 function adoptSelectedContext(connection: Connection, native: NativeContext | undefined): void {
-  const selected = native && ContextState.find(native);
-  if (!selected || native === connection.handle._secureContext.context) return;
-  for (const feature of selected.features.values()) {
+  const own = connection.handle._secureContext.context;
+  if (!native || native === own) return;
+  for (const feature of ContextState.find(own)?.features.values() ?? []) {
+    if (feature.active) feature.yieldToSni?.(connection, native);
+  }
+  for (const feature of ContextState.find(native)?.features.values() ?? []) {
     if (!feature.active) continue;
     if (feature.attachThroughSni) feature.attachThroughSni(connection);
     else warnOfDeadFeature(feature);
@@ -42,11 +45,12 @@ function watchContextSelection(connection: Connection): void {
 }
 
 function pair(socket: InternalSocket, handle: TlsHandle): void {
-  const context = ContextState.find(handle._secureContext.context);
+  const native = handle._secureContext.context;
+  const context = ContextState.find(native);
   const selectsContext = Boolean(socket._SNICallback ?? socket._tlsOptions.ALPNCallback);
-  if (!context && !selectsContext) return;
+  if (!context?.features.size && !selectsContext) return;
   try {
-    const connection = new Connection(socket, handle);
+    const connection = new Connection(socket, handle, context ?? ContextState.of(native));
     if (selectsContext) watchContextSelection(connection);
     for (const feature of context?.features.values() ?? []) {
       if (feature.active) feature.attach?.(connection);

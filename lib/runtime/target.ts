@@ -33,7 +33,7 @@ export function resolveTarget(target: unknown): NativeContext {
   const holder: unknown = isServer(target) ? target._sharedCreds : target;
   const native = isObject(holder) && 'context' in holder ? holder.context : holder;
   if (isNativeContext(native)) {
-    binding().checkContext(native);
+    binding().identifyContext(native);
     return native;
   }
   if (native === null && isObject(holder) && holder.singleUse === true) {

@@ -36,6 +36,27 @@ export function checkInteger(value: unknown, name: string, min: number, max: num
   return value;
 }
 
+export function checkBoolean(value: unknown, name: string): boolean {
+  if (typeof value !== 'boolean') throw wrongType(name, 'a boolean', value);
+  return value;
+}
+
+/** Refuses NUL too, where C would cut the string short. */
+export function checkString(value: unknown, name: string): string {
+  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
+  if (value.includes('\0')) throw codedError('INVALID_ARG_VALUE', `${name} must not contain NUL`);
+  return value;
+}
+
+export function checkChoice<const T extends string>(
+  value: unknown,
+  name: string,
+  choices: readonly T[],
+): T {
+  if (choices.includes(value as T)) return value as T;
+  throw codedError('INVALID_ARG_VALUE', `${name} must be one of: ${choices.join(', ')}`);
+}
+
 export function copyBytes(value: unknown, name: string): Buffer {
   if (!types.isUint8Array(value)) throw wrongType(name, 'a Buffer or Uint8Array', value);
   return Buffer.from(value);

@@ -3,6 +3,8 @@
 #include <atomic>
 #include <mutex>
 
+#include "openssl/pointers.h"
+
 namespace tlscraft {
 namespace {
 
@@ -37,6 +39,7 @@ Connection* Connection::Attach(Instance& instance, SSL* ssl, Napi::Object twin) 
   Connection* first = First(ssl);
   Check(instance.env(), SSL_set_ex_data(ssl, ssl_index, connection.get()) == 1, "SSL_set_ex_data");
   connection->next_.reset(first);
+  connection->TakeInfoSlot();
   return connection.release();
 }
 
@@ -50,9 +53,18 @@ Connection* Connection::Find(const SSL* ssl, uintptr_t instance_id) {
 Connection::Connection(Instance& instance, SSL* ssl, Napi::Object twin)
     : instance_(&instance), ssl_(ssl), twin_(Napi::Weak(twin)), id_(instance.Register(this)) {}
 
-Connection::~Connection() { Detach(); }
+Connection::~Connection() { Forget(); }
 
 void Connection::Detach() {
+  // An observer may hold the last reference to the SSL, and so to this object.
+  SslPointer keep_alive = Share(ssl_);
+  Forget();
+  for (auto& observer : observers_) {
+    if (observer) observer->OnDetach();
+  }
+}
+
+void Connection::Forget() {
   if (!instance_) return;
   instance_->Unregister(id_, std::move(twin_));
   instance_ = nullptr;

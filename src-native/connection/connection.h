@@ -4,8 +4,10 @@
 #include <openssl/async.h>
 #include <openssl/ssl.h>
 
+#include <functional>
 #include <memory>
 
+#include "connection/observer.h"
 #include "openssl/errors.h"
 #include "runtime/instance.h"
 #include "runtime/values.h"
@@ -27,6 +29,18 @@ class Connection {
 
   SSL* ssl() const { return ssl_; }
   int64_t id() const { return id_; }
+
+  // This connection's observer of class T, made at first use.
+  template <typename T>
+  T& observer() {
+    auto& slot = observers_[T::kKind];
+    if (!slot) slot = std::make_unique<T>(*this);
+    return static_cast<T&>(*slot);
+  }
+
+  // Runs `action` now or, on a fiber, at the next RunDeferred.
+  void OnMainStack(std::function<void()> action);
+  void RunDeferred();
 
   // Forgets JavaScript, whose environment is ending.
   void Detach();
@@ -68,10 +82,17 @@ class Connection {
   Connection(Instance& instance, SSL* ssl, Napi::Object twin);
   static Connection* First(const SSL* ssl);
 
+  void TakeInfoSlot();
+  static void OnInfo(const SSL* ssl, int where, int value);
+  void Forget();
+
   Instance* instance_;
   SSL* ssl_;
   Napi::ObjectReference twin_;
   int64_t id_;
+  void (*previous_info_callback_)(const SSL*, int, int) = nullptr;
+  std::array<std::unique_ptr<Observer>, Observer::kKindCount> observers_;
+  std::vector<std::function<void()>> deferred_;
   // Two copies of the package can share one binary, and then one SSL.
   std::unique_ptr<Connection> next_;
 };

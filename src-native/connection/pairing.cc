@@ -8,12 +8,11 @@ namespace {
 
 void WatchConnections(const Napi::CallbackInfo&) { Connection::WatchNewConnections(); }
 
-// (nativeContext, twin) => the connection's id
+// (the context's identity, twin) => the connection's id
 Napi::Value AttachConnection(const Napi::CallbackInfo& info) {
   Instance& instance = Instance::Of(info.Env());
-  SSL_CTX* context = SslContextOf(info[0]);
   SSL* ssl = Connection::NewestSsl();
-  if (!ssl || SSL_get_SSL_CTX(ssl) != context || !SSL_in_before(ssl) ||
+  if (!ssl || IdentityOf(SSL_get_SSL_CTX(ssl)) != Uint32Of(info[0]) || !SSL_in_before(ssl) ||
       Connection::Find(ssl, instance.id())) {
     Throw(info.Env(), "UNSUPPORTED_RUNTIME", "Could not find the SSL object of a new TLS socket");
   }

@@ -32,7 +32,7 @@ unsigned int ExcludingFlags(SSL* ssl, unsigned int message) {
 }
 
 Napi::Value CertificateArgument(Napi::Env env, X509* certificate) {
-  return certificate ? ToBuffer(env, ToDer(certificate, i2d_X509)) : env.Undefined();
+  return certificate ? ToLatin1(env, ToDer(certificate, i2d_X509)) : env.Undefined();
 }
 
 // The handler answers with the payload, with an alert's number, or with nothing to send.
@@ -74,7 +74,7 @@ int OnParse(SSL* ssl, unsigned int type, unsigned int message, const unsigned ch
   connection->CallJavaScript(Handler::kParseExtension, [&](Napi::Env env, auto call) {
     Napi::Value answer =
         call(type, message, ExcludingFlags(ssl, message), CertificateArgument(env, certificate),
-             chain_index, ToBuffer(env, {data, size}));
+             chain_index, ToLatin1(env, {data, size}));
     accepted = answer.IsUndefined();
     if (!accepted) *alert = Uint32Of(answer);
   });

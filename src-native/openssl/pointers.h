@@ -1,6 +1,7 @@
 // Move-only owners of OpenSSL objects.
 #pragma once
 
+#include <openssl/provider.h>
 #include <openssl/ssl.h>
 
 #include <memory>
@@ -19,8 +20,22 @@ template <typename T, auto free_function>
 using Owned = std::unique_ptr<T, FreeWith<free_function>>;
 
 using BioPointer = Owned<BIO, BIO_free_all>;
+using DigestContextPointer = Owned<EVP_MD_CTX, EVP_MD_CTX_free>;
+using KeyContextPointer = Owned<EVP_PKEY_CTX, EVP_PKEY_CTX_free>;
 using KeyPointer = Owned<EVP_PKEY, EVP_PKEY_free>;
+using LibraryContextPointer = Owned<OSSL_LIB_CTX, OSSL_LIB_CTX_free>;
+using ProviderPointer = Owned<OSSL_PROVIDER, OSSL_PROVIDER_unload>;
 using SslPointer = Owned<SSL, SSL_free>;
 using X509Pointer = Owned<X509, X509_free>;
+
+struct FreeCertificates {
+  void operator()(STACK_OF(X509) * stack) const { sk_X509_pop_free(stack, X509_free); }
+};
+using CertificateStack = std::unique_ptr<STACK_OF(X509), FreeCertificates>;
+
+inline SslPointer Share(SSL* ssl) {
+  SSL_up_ref(ssl);
+  return SslPointer(ssl);
+}
 
 }  // namespace tlscraft

@@ -1,3 +1,4 @@
+#include <openssl/async.h>
 #include <openssl/ssl.h>
 
 #include <string>
@@ -23,6 +24,7 @@ Napi::Value Capabilities(const Napi::CallbackInfo& info) {
   Check(info.Env(), context != nullptr, "SSL_CTX_new");
   Napi::Object result = Napi::Object::New(info.Env());
   result.Set("engines", FindSymbol("ENGINE_by_id") != nullptr);
+  result.Set("asyncSigning", ASYNC_is_capable() == 1);
   result.Set("certificateCompression", CompressesCertificates(context.get()));
   result.Set("postQuantum", SSL_CTX_set1_groups_list(context.get(), "X25519MLKEM768") == 1);
   return result;

@@ -9,7 +9,8 @@
 namespace tlscraft {
 namespace {
 
-constexpr const char* kHandlerNames[] = {"contextExternal", "addExtension", "parseExtension"};
+constexpr const char* kHandlerNames[] = {"contextExternal", "addExtension",    "parseExtension",
+                                         "signHandshake",   "resumeHandshake", "noSignatureScheme"};
 static_assert(std::size(kHandlerNames) == static_cast<size_t>(Handler::kCount));
 
 std::atomic<uintptr_t> last_instance_id{0};

@@ -12,7 +12,15 @@ namespace tlscraft {
 class Connection;
 
 // The JavaScript functions that native code calls. The names are in instance.cc.
-enum class Handler { kContextExternal, kAddExtension, kParseExtension, kCount };
+enum class Handler {
+  kContextExternal,
+  kAddExtension,
+  kParseExtension,
+  kSignHandshake,
+  kResumeHandshake,
+  kNoSignatureScheme,
+  kCount
+};
 
 // One loading of the addon. Each worker has its own, and so has each copy of the package.
 class Instance {

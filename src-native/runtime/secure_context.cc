@@ -77,7 +77,9 @@ SSL_CTX* ThroughExternal(Napi::Value native_context) {
                                : nullptr;
 }
 
-void CheckContext(const Napi::CallbackInfo& info) { SslContextOf(info[0]); }
+Napi::Value IdentifyContext(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), IdentityOf(SslContextOf(info[0])));
+}
 
 }  // namespace
 
@@ -88,6 +90,8 @@ SSL_CTX* SslContextOf(Napi::Value native_context) {
   return context;
 }
 
-void ExportSecureContext(Napi::Object exports) { Export<CheckContext>(exports, "checkContext"); }
+void ExportSecureContext(Napi::Object exports) {
+  Export<IdentifyContext>(exports, "identifyContext");
+}
 
 }  // namespace tlscraft

@@ -3,6 +3,8 @@
 
 #include <napi.h>
 
+#include <optional>
+#include <string>
 #include <vector>
 
 namespace tlscraft {
@@ -30,8 +32,29 @@ inline Napi::Value ToBuffer(Napi::Env env, ByteView bytes) {
   return Napi::Buffer<unsigned char>::Copy(env, bytes.data, bytes.size);
 }
 
+// One character for each byte. A string is far cheaper to make than a Buffer, and cannot change.
+inline Napi::Value ToLatin1(Napi::Env env, ByteView bytes) {
+  napi_value text = nullptr;
+  const char* start = bytes.size == 0 ? "" : reinterpret_cast<const char*>(bytes.data);
+  NAPI_THROW_IF_FAILED(env, napi_create_string_latin1(env, start, bytes.size, &text), {});
+  return {env, text};
+}
+
 inline uint32_t Uint32Of(Napi::Value value) { return value.As<Napi::Number>().Uint32Value(); }
 inline bool BoolOf(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
 inline std::string StringOf(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
+
+inline std::optional<std::string> OptionalStringOf(Napi::Value value) {
+  return value.IsString() ? std::optional(StringOf(value)) : std::nullopt;
+}
+
+inline std::vector<Napi::Value> ElementsOf(Napi::Value value) {
+  Napi::Array array = value.As<Napi::Array>();
+  std::vector<Napi::Value> elements;
+  for (uint32_t i = 0, size = array.Length(); i < size; i++) elements.push_back(array.Get(i));
+  return elements;
+}
+
+inline void Append(Napi::Array array, Napi::Value value) { array.Set(array.Length(), value); }
 
 }  // namespace tlscraft

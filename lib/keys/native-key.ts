@@ -1,0 +1,80 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { codedError } from '../runtime/errors';
+import { checkObject, checkString } from '../runtime/validate';
+import { native, type KeyHandle, type KeysBinding, type LoadedKey } from './native';
+import { SigningKey, type Signer } from './private-key';
+import type { LoadKeyOptions, SignRequest } from './types';
+
+type Schedule = (work: () => Promise<Buffer>) => Promise<Buffer>;
+
+export function publicKeyFromDer(key: Buffer): KeyObject {
+  return createPublicKey({ key, format: 'der', type: 'spki' });
+}
+
+export function pinOf(options: LoadKeyOptions): string | undefined {
+  checkObject(options, 'options');
+  return options.pin === undefined ? undefined : checkString(options.pin, 'pin');
+}
+
+export function importKeyObject(key: KeyObject): KeyHandle {
+  const der = key.export({ format: 'der', type: 'pkcs8' });
+  try {
+    return native().importKey(der);
+  } finally {
+    der.fill(0);
+  }
+}
+
+export function nativeSigner(handle: KeyHandle, schedule: Schedule = (work) => work()): Signer {
+  let closed = false;
+  const argumentsFor = (request: SignRequest): Parameters<KeysBinding['signNow']> => {
+    if (closed) throw codedError('CLOSED', 'The key is closed');
+    const { data, hash, padding, saltLength = -1 } = request;
+    return [handle, data, hash ?? '', padding === 'pss', saltLength];
+  };
+  return {
+    signSync: (request) => native().signNow(...argumentsFor(request)),
+    sign: (request) =>
+      schedule(async () => {
+        // A client that left while it waited its turn must not cost a signature.
+        if (request.socket?.destroyed) throw codedError('CLOSED', 'The socket is closed');
+        return native().signOnThreadPool(...argumentsFor(request));
+      }),
+    close() {
+      closed = true;
+      native().closeKey(handle);
+    },
+  };
+}
+
+/** The keys of one engine or provider, which close with it. */
+export class KeyRing {
+  private readonly keys = new Set<WeakRef<SigningKey>>();
+  private readonly forget = new FinalizationRegistry<WeakRef<SigningKey>>((reference) =>
+    this.keys.delete(reference),
+  );
+  private closed = false;
+
+  constructor(
+    private readonly owner: 'engine' | 'provider',
+    private readonly schedule?: Schedule,
+  ) {}
+
+  checkOpen(): void {
+    if (this.closed) throw codedError('CLOSED', `The ${this.owner} is closed`);
+  }
+
+  add({ handle, publicKey }: LoadedKey): SigningKey {
+    const key = new SigningKey(publicKeyFromDer(publicKey), nativeSigner(handle, this.schedule));
+    const reference = new WeakRef(key);
+    this.keys.add(reference);
+    this.forget.register(key, reference);
+    return key;
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const reference of this.keys) reference.deref()?.close();
+    this.keys.clear();
+  }
+}

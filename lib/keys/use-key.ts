@@ -1,0 +1,131 @@
+import { createPublicKey, KeyObject, type X509Certificate } from 'node:crypto';
+import { capabilities } from '../runtime/capabilities';
+import { toCertificates, type Certificates } from '../runtime/certificates';
+import type { Connection } from '../runtime/connection';
+import type { ContextFeature, ContextState } from '../runtime/context-state';
+import { codedError, messageOf } from '../runtime/errors';
+import { isNativeContext, type NativeContext } from '../runtime/node-internals';
+import { applyToTarget, type Target } from '../runtime/target';
+import { checkBoolean, checkObject, wrongType } from '../runtime/validate';
+import { handshakeBinding, offerKeys, type InstalledKey } from './handshake';
+import { importKeyObject, nativeSigner } from './native-key';
+import { SigningKey } from './private-key';
+import type { PrivateKey } from './types';
+
+export interface UsePrivateKeyOptions {
+  /** The key's certificate, then any intermediates. */
+  cert: Certificates;
+  /** Signs on the thread pool, so that a slow key does not stall the event loop. */
+  offload?: boolean;
+}
+
+let lastKeyId = 0;
+
+class ContextKeys implements ContextFeature {
+  readonly api = 'usePrivateKey';
+  /** OpenSSL holds one key of each type. Null stands for one that it signs with by itself. */
+  readonly byType = new Map<string | undefined, InstalledKey | null>();
+
+  get active(): boolean {
+    return this.byType.size > 0;
+  }
+
+  attach(connection: Connection): void {
+    offerKeys(
+      connection,
+      [...this.byType.values()].filter((each) => each !== null),
+    );
+  }
+
+  attachThroughSni(connection: Connection): void {
+    // Node adds the selected certificate beside a default one of another type, which may then win.
+    handshakeBinding().clearCertificates(connection.id);
+    this.attach(connection);
+  }
+
+  yieldToSni(connection: Connection, selected: NativeContext): void {
+    if (!isNativeContext(selected) || !selected.getCertificate()) return;
+    handshakeBinding().clearCertificates(connection.id);
+  }
+}
+
+function install(key: SigningKey, offload: boolean): InstalledKey {
+  const { sign, signSync, schemes } = key.signerFor();
+  if (offload && !sign) {
+    throw codedError(
+      'INVALID_ARG_VALUE',
+      'signSync cannot be offloaded: give the key sign instead',
+    );
+  }
+  const asynchronous = offload || !signSync;
+  if (asynchronous && !capabilities().asyncSigning) {
+    throw codedError(
+      'UNSUPPORTED',
+      "This Node's OpenSSL cannot pause a handshake. Builds for glibc, macOS and Windows can",
+    );
+  }
+  return { id: ++lastKeyId, key, asynchronous, schemes };
+}
+
+function setCertificates(context: NativeContext, certificates: X509Certificate[]): void {
+  try {
+    // Through Node, which keeps the certificate and its issuer for 'OCSPRequest'.
+    context.setCert(certificates.map(String).join(''));
+  } catch (cause) {
+    throw codedError('INVALID_ARG_VALUE', `cert was refused: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Makes `key` and its certificate the identity of a server, a client or an SNI context. */
+export function usePrivateKey(
+  target: Target,
+  key: PrivateKey | KeyObject,
+  options: UsePrivateKeyOptions,
+): void {
+  const isKeyObject = key instanceof KeyObject;
+  if (isKeyObject ? key.type !== 'private' : !(key instanceof SigningKey)) {
+    throw wrongType('key', 'a PrivateKey or a private KeyObject', key);
+  }
+  checkObject(options, 'options');
+  const offload = checkBoolean(options.offload ?? false, 'offload');
+  const certificates = toCertificates(options.cert, 'cert');
+  const [leaf, ...intermediates] = certificates;
+  const publicKey = isKeyObject ? createPublicKey(key) : key.publicKey;
+  const type = publicKey.asymmetricKeyType;
+  if (!leaf || leaf.publicKey.asymmetricKeyType !== type || !leaf.publicKey.equals(publicKey)) {
+    throw codedError('KEY_MISMATCH', 'The key does not belong to the first certificate in cert');
+  }
+
+  const chain = intermediates.map(({ raw }) => raw);
+  const native = handshakeBinding();
+  let installed: InstalledKey | null = null;
+  let useKey: (context: NativeContext) => void;
+  if (isKeyObject && !offload) {
+    const handle = importKeyObject(key);
+    useKey = (context) => native.useNativeKey(context, leaf.raw, chain, handle);
+  } else {
+    const signing = isKeyObject
+      ? new SigningKey(publicKey, nativeSigner(importKeyObject(key)))
+      : (key as SigningKey);
+    const { id, asynchronous, schemes } = (installed = install(signing, offload));
+    const settings = {
+      id,
+      asynchronous,
+      digests: schemes?.digests() ?? [],
+      lacksPss: schemes?.lacksPss ?? false,
+    };
+    useKey = (context) => native.useCallbackKey(context, leaf.raw, chain, settings);
+  }
+
+  let first = true;
+  const apply = (context: ContextState): void => {
+    const keys = context.feature(ContextKeys);
+    // setSecureContext({ key, cert }) asks for another identity, and gets it.
+    if (!first && !keys.active && context.native.getCertificate()) return;
+    first = false;
+    setCertificates(context.native, certificates);
+    useKey(context.native);
+    keys.byType.set(type, installed);
+  };
+  applyToTarget(target, apply, `${type} key`);
+}
