@@ -27,6 +27,26 @@ export type {
 } from './keys/types';
 export { usePrivateKey, type UsePrivateKeyOptions } from './keys/use-key';
 export type { Certificates } from './runtime/certificates';
+export {
+  parseClientHello,
+  type ClientHello,
+  type HelloExtension,
+  type KeyShare,
+} from './hello/client-hello';
+export type { HandshakeMessage } from './hello/messages';
+export { tlsNames } from './hello/names';
+export {
+  getClientHello,
+  onClientHello,
+  onHandshakeMessage,
+  trackClientHellos,
+} from './hello/observe';
+export { readClientHello, type ReadClientHelloOptions } from './hello/read';
+export { isGrease, type HelloError } from './hello/wire';
+export { configureContext, inspectContext, type ContextInspection } from './context/configure';
+export type { CompressionAlgorithm, ContextSettings, VerifyFlag } from './context/settings';
+export { onVerifyCertificate } from './context/verify';
+export type { VerificationError, VerificationResult } from './runtime/verification';
 export { TlsAlert, type AlertName } from './runtime/alert';
 export { capabilities, type Capabilities } from './runtime/capabilities';
 export type { ErrorCode, TlscraftError } from './runtime/errors';

@@ -19,6 +19,10 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportNativeKeys(exports);
   ExportEngines(exports);
   ExportProviders(exports);
+  ExportMessageTap(exports);
+  ExportContextSettings(exports);
+  ExportVerifier(exports);
+  ExportStaticExtensions(exports);
   return exports;
 }
 

@@ -28,5 +28,9 @@ void ExportContextKeys(Napi::Object exports);
 void ExportNativeKeys(Napi::Object exports);
 void ExportEngines(Napi::Object exports);
 void ExportProviders(Napi::Object exports);
+void ExportMessageTap(Napi::Object exports);
+void ExportContextSettings(Napi::Object exports);
+void ExportVerifier(Napi::Object exports);
+void ExportStaticExtensions(Napi::Object exports);
 
 }  // namespace tlscraft

@@ -81,7 +81,7 @@ export async function interleave<Name extends string>(
   const pair = new Pair(suite);
   for (const name of names) await pair.setUp(name);
   // The rounds below zero warm the compiler up.
-  for (let round = -Math.ceil(rounds / 3); round < rounds; round++) {
+  for (let round = -rounds; round < rounds; round++) {
     for (const name of round % 2 ? names.toReversed() : names) {
       const sample = await pair.measure(name, load);
       if (round >= 0) samples.get(name)?.push(sample);

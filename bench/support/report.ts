@@ -17,8 +17,35 @@ export function report(
   if (target) {
     const met = 'min' in target ? value >= target.min : value <= target.max;
     if (!met) process.exitCode = 1;
-    const bound = 'min' in target ? `>= ${target.min}` : `<= ${target.max}`;
+    const bound = 'min' in target ? `>= ${target.min}` : `<= ${Number(target.max.toFixed(3))}`;
     verdict = `  target ${bound}  ${met ? 'met' : 'MISSED'}`;
   }
   console.log(`  ${name.padEnd(62)}${value.toFixed(3).padStart(10)}${verdict}`);
+}
+
+/** Milliseconds for each batch of each task. The tasks take turns, after as many turns to warm up. */
+export async function timeInTurn<Name extends string>(
+  batch: number,
+  tasks: Record<Name, () => unknown>,
+  rounds = 15,
+): Promise<Record<Name, number[]>> {
+  const entries = Object.entries<() => unknown>(tasks).map(([name, task]) => ({
+    name,
+    task,
+    times: [] as number[],
+  }));
+  for (let round = -rounds; round < rounds; round++) {
+    for (const { task, times } of entries) {
+      const begin = performance.now();
+      for (let done = 0; done < batch; done++) {
+        const result = task();
+        if (result instanceof Promise) await result;
+      }
+      if (round >= 0) times.push(performance.now() - begin);
+    }
+  }
+  return Object.fromEntries(entries.map(({ name, times }) => [name, times])) as Record<
+    Name,
+    number[]
+  >;
 }

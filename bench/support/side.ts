@@ -1,5 +1,6 @@
 // The servers or the clients of a suite's variants, driven by pair.ts. Arguments: suite, role.
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -16,7 +17,7 @@ export interface Load {
 export interface Usage {
   /** Microseconds of CPU, on all threads. */
   cpu: number;
-  /** Microseconds in which the event loop was busy. */
+  /** Microseconds of CPU on the event loop's thread. Linux only. */
   loop: number;
   /** The 99th percentile of the event loop's delay, in milliseconds. */
   delay: number;
@@ -27,8 +28,13 @@ const socketPrototype = tls.TLSSocket.prototype as unknown as { _init: unknown }
 const nodeInit = socketPrototype._init;
 let patchedInit = nodeInit;
 const delays = monitorEventLoopDelay({ resolution: 5 });
+// Time on the clock would also count waiting for a core that the thread pool has taken.
+const mainThreadCpu = (): number =>
+  process.platform === 'linux'
+    ? parseInt(readFileSync('/proc/thread-self/schedstat', 'utf8')) / 1000
+    : NaN;
 const MEGABYTE = Buffer.alloc(2 ** 20);
-let started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
+let started = { cpu: process.cpuUsage(), loop: mainThreadCpu() };
 const clients = new Map<string, tls.ConnectionOptions>();
 let clientOptions: tls.ConnectionOptions | undefined;
 
@@ -69,13 +75,13 @@ const commands = {
     clientOptions = clients.get(name);
     delays.reset();
     delays.enable();
-    started = { cpu: process.cpuUsage(), loop: performance.eventLoopUtilization() };
+    started = { cpu: process.cpuUsage(), loop: mainThreadCpu() };
   },
 
   stop(): Usage {
     const { user, system } = process.cpuUsage(started.cpu);
     delays.disable();
-    const loop = performance.eventLoopUtilization(started.loop).active * 1000;
+    const loop = mainThreadCpu() - started.loop;
     return { cpu: user + system, loop, delay: delays.percentile(99) / 1e6 };
   },
 

@@ -19,6 +19,10 @@ export const constants = Object.freeze({
 
 export const ALL_FLAGS = 0x7fff;
 
+/** Messages in which OpenSSL lets an extension through that nobody asked for. */
+export const ANSWERS_ONLY =
+  constants.SSL_EXT_TLS1_3_CERTIFICATE | constants.SSL_EXT_TLS1_3_HELLO_RETRY_REQUEST;
+
 export const MESSAGE_NAMES: ReadonlyMap<number, string> = new Map([
   [constants.SSL_EXT_CLIENT_HELLO, 'ClientHello'],
   [constants.SSL_EXT_TLS1_2_SERVER_HELLO, 'TLS 1.2 ServerHello'],

@@ -7,14 +7,18 @@ import { fromLatin1, type Latin1 } from '../runtime/binding';
 import { Connection, Refusal } from '../runtime/connection';
 import { codedError } from '../runtime/errors';
 import { isThenable, wrongResult } from '../runtime/validate';
-import { constants, MESSAGE_NAMES } from './constants';
+import { ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
-import type { CustomExtensionOptions, ExtensionInfo, PeerExtension } from './types';
+import { takeReceived, useStaticTable, type StaticTable } from './static-table';
+import type {
+  CustomExtensionOptions,
+  ExtensionInfo,
+  PeerExtension,
+  ReceivedExtension,
+} from './types';
 
 const CLIENT_HELLO = constants.SSL_EXT_CLIENT_HELLO;
 const REQUESTS = CLIENT_HELLO | constants.SSL_EXT_TLS1_3_CERTIFICATE_REQUEST;
-const ANSWERS_ONLY =
-  constants.SSL_EXT_TLS1_3_CERTIFICATE | constants.SSL_EXT_TLS1_3_HELLO_RETRY_REQUEST;
 /** A peer can send tickets, or renegotiate, without end. */
 const KEPT_PER_TYPE_AND_MESSAGE = 16;
 const EMPTY = Buffer.alloc(0);
@@ -42,7 +46,7 @@ function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): Ex
 
 /** The custom extensions of one connection. */
 export class ExtensionExchange {
-  readonly received: (Omit<PeerExtension, 'data'> & { data: Latin1 })[] = [];
+  private readonly history: ReceivedExtension[] = [];
   /** What the last request carried, by type. Null where `add` left the extension out. */
   private requested?: Map<number, Uint8Array | null>;
   private tally = { message: 0, firstType: -1, bytes: 0 };
@@ -50,7 +54,15 @@ export class ExtensionExchange {
   constructor(
     private readonly connection: Connection,
     private readonly extensions: ReadonlyMap<number, CustomExtensionOptions>,
-  ) {}
+    private readonly table: StaticTable | undefined,
+  ) {
+    if (table) useStaticTable(connection, table);
+  }
+
+  get received(): ReceivedExtension[] {
+    if (this.table) this.history.push(...takeReceived(this.connection));
+    return this.history;
+  }
 
   add(type: number, place: Place): Uint8Array | Refusal | null {
     const { message } = place;
@@ -80,12 +92,13 @@ export class ExtensionExchange {
     if (message & ANSWERS_ONLY && !this.requested?.get(type)) {
       return this.unexpected(type, message, 'was not asked for', ALERTS.unsupported_extension);
     }
-    const earlier = this.received.filter((e) => e.extensionType === type && e.context === message);
+    const { received } = this;
+    const earlier = received.filter((e) => e.extensionType === type && e.context === message);
     if (this.isFirstHandshakeHello(message) && earlier[0]?.data === data) return undefined;
     if (earlier[0] && earlier.length >= KEPT_PER_TYPE_AND_MESSAGE) {
-      this.received.splice(this.received.indexOf(earlier[0]), 1);
+      received.splice(received.indexOf(earlier[0]), 1);
     }
-    this.received.push({ extensionType: type, context: message, data });
+    received.push({ extensionType: type, context: message, data });
     return this.askParse(extension, place, data);
   }
 

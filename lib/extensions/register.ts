@@ -8,11 +8,13 @@ import { checkFunction, checkInteger, checkObject, copyBytes } from '../runtime/
 import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
 import { ExtensionExchange, extensionHandlers } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
+import { makeStaticTable, type StaticTable } from './static-table';
 import type { CustomExtensionOptions } from './types';
 
 const native = featureBinding<{
   registerExtensionType(context: NativeContext, type: number): boolean;
   isPredefinedExtension(type: number): boolean;
+  sendCertificateUncompressed(connection: number): void;
 }>(extensionHandlers);
 
 /** OpenSSL knows this type, and still leaves it to applications. */
@@ -26,6 +28,8 @@ class ContextExtensions implements ContextFeature {
   readonly api = 'addCustomExtension';
   // Replaced, never changed, so that a connection keeps the set that it started with.
   private extensions: ReadonlyMap<number, CustomExtensionOptions> = new Map();
+  private table: StaticTable | undefined;
+  private usedCertificate = false;
   private readonly knownToOpenSsl = new Set<number>();
 
   constructor(private readonly context: ContextState) {}
@@ -35,7 +39,9 @@ class ContextExtensions implements ContextFeature {
   }
 
   attach(connection: Connection): void {
-    connection.setState(new ExtensionExchange(connection, this.extensions));
+    connection.setState(new ExtensionExchange(connection, this.extensions, this.table));
+    if (this.usedCertificate && connection.isServer)
+      native().sendCertificateUncompressed(connection.id);
   }
 
   add(extension: CustomExtensionOptions): () => void {
@@ -47,10 +53,14 @@ class ContextExtensions implements ContextFeature {
       if (!native().registerExtensionType(this.context.native, type)) throw duplicate(type);
       this.knownToOpenSsl.add(type);
     }
-    this.extensions = extended;
-    return () => {
-      this.extensions = new Map([...this.extensions].filter(([each]) => each !== type));
-    };
+    this.replace(extended);
+    this.usedCertificate ||= Boolean(extension.context & constants.SSL_EXT_TLS1_3_CERTIFICATE);
+    return () => this.replace(new Map([...this.extensions].filter(([each]) => each !== type)));
+  }
+
+  private replace(extensions: Map<number, CustomExtensionOptions>): void {
+    this.extensions = extensions;
+    this.table = makeStaticTable([...extensions.values()]);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { TLSSocket } from 'node:tls';
+import type { Latin1 } from '../runtime/binding';
 
 export interface ExtensionInfo {
   socket: TLSSocket;
@@ -28,3 +29,5 @@ export interface PeerExtension {
   context: number;
   data: Buffer;
 }
+
+export type ReceivedExtension = Omit<PeerExtension, 'data'> & { data: Latin1 };

@@ -33,6 +33,7 @@ export function nativeSigner(handle: KeyHandle, schedule: Schedule = (work) => w
     return [handle, data, hash ?? '', padding === 'pss', saltLength];
   };
   return {
+    isNative: true,
     signSync: (request) => native().signNow(...argumentsFor(request)),
     sign: (request) =>
       schedule(async () => {

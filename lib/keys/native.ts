@@ -28,7 +28,6 @@ export interface KeysBinding {
   ): void;
   prepareSigner(connection: number, asynchronous: boolean): void;
   finishSignature(connection: number, signature: Buffer | null): boolean;
-  clearCertificates(connection: number): void;
 
   listEngines(): { id: string; name: string }[];
   openEngine(idOrPath: string, isPath: boolean): { id: string; name: string };

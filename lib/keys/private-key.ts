@@ -18,6 +18,8 @@ export interface Signer {
   signSync?: (request: SignRequest) => unknown;
   sign?: (request: SignRequest) => Promise<unknown>;
   schemes?: Schemes;
+  /** OpenSSL signs, so the answer is what libssl would send without a check of ours. */
+  isNative?: boolean;
   close?: () => void;
 }
 
@@ -89,6 +91,7 @@ export class SigningKey implements PrivateKey {
       throw codedError('BAD_SIGNATURE', message);
     }
     const signature = Buffer.from(answer);
+    if (this.#signer.isNative && request.socket) return signature;
     const trusted = this.#proven && !request.padding && request.socket;
     if (!(trusted ? this.#isWellFormed(signature) : this.#verifies(request, signature))) {
       throw codedError(

@@ -1,10 +1,11 @@
 import { createPublicKey, KeyObject, type X509Certificate } from 'node:crypto';
+import { binding } from '../runtime/binding';
 import { capabilities } from '../runtime/capabilities';
 import { toCertificates, type Certificates } from '../runtime/certificates';
 import type { Connection } from '../runtime/connection';
 import type { ContextFeature, ContextState } from '../runtime/context-state';
 import { codedError, messageOf } from '../runtime/errors';
-import { isNativeContext, type NativeContext } from '../runtime/node-internals';
+import type { NativeContext } from '../runtime/node-internals';
 import { applyToTarget, type Target } from '../runtime/target';
 import { checkBoolean, checkObject, wrongType } from '../runtime/validate';
 import { handshakeBinding, offerKeys, type InstalledKey } from './handshake';
@@ -38,14 +39,12 @@ class ContextKeys implements ContextFeature {
   }
 
   attachThroughSni(connection: Connection): void {
-    // Node adds the selected certificate beside a default one of another type, which may then win.
-    handshakeBinding().clearCertificates(connection.id);
+    binding().clearCertificates(connection.id);
     this.attach(connection);
   }
 
   yieldToSni(connection: Connection, selected: NativeContext): void {
-    if (!isNativeContext(selected) || !selected.getCertificate()) return;
-    handshakeBinding().clearCertificates(connection.id);
+    connection.dropCertificatesFor(selected);
   }
 }
 

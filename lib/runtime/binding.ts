@@ -9,6 +9,9 @@ export interface CoreBinding {
   /** Throws if the context is closed. */
   identifyContext(context: NativeContext): number;
   watchConnections(): void;
+  messageCallback(): object;
+  takeMessageSlot(connection: number, previous: object | true | undefined): boolean;
+  clearCertificates(connection: number): void;
   attachConnection(contextIdentity: number, twin: object): number;
 }
 

@@ -3,13 +3,19 @@ import { ALERTS, chosenAlert } from './alert';
 import { binding } from './binding';
 import type { ContextState } from './context-state';
 import { callbackFailed } from './errors';
-import type { InternalSocket, TlsHandle } from './node-internals';
+import {
+  isNativeContext,
+  type InternalSocket,
+  type NativeContext,
+  type TlsHandle,
+} from './node-internals';
 import { wrongType } from './validate';
 
-// A property, not a WeakMap, because HTTP/2 hands out a proxy of the socket.
+// Kept on the socket's options, which HTTP/2's proxy of the socket reaches too. A property on the
+// socket itself would change its hidden class, and slow Node's code.
 const CONNECTION = Symbol('tlscraft connection');
 
-type PairedSocket = InternalSocket & { [CONNECTION]?: Connection };
+type PairedSocket = InternalSocket & { _tlsOptions: { [CONNECTION]?: Connection } };
 type StateClass<T> = new (...args: never[]) => T;
 
 /** What `run` returns in place of a result once the handshake is to end. */
@@ -38,13 +44,13 @@ export class Connection {
   ) {
     this.isServer = Boolean(socket._tlsOptions.isServer);
     this.id = binding().attachConnection(context.identity, this);
-    (socket as PairedSocket)[CONNECTION] = this;
+    (socket as PairedSocket)._tlsOptions[CONNECTION] = this;
   }
 
   /** The connection of a socket that the user passed in, if it has one. */
   static of(socket: unknown): Connection | undefined {
     if (!(socket instanceof Stream)) throw wrongType('socket', 'a TLS socket', socket);
-    return (socket as PairedSocket)[CONNECTION];
+    return (socket as Partial<PairedSocket>)._tlsOptions?.[CONNECTION];
   }
 
   /** A feature's state for this connection, found by its class. */
@@ -57,9 +63,14 @@ export class Connection {
     return state;
   }
 
+  /** Node adds a selected certificate beside the default ones, and one of those may then win. */
+  dropCertificatesFor(selected: NativeContext): void {
+    if (isNativeContext(selected) && selected.getCertificate())
+      binding().clearCertificates(this.id);
+  }
+
   /** Runs a user's callback from inside OpenSSL. A throw fails this connection and no other. */
   run<T>(name: string, callback: () => T, alert: number = ALERTS.internal_error): T | Refusal {
-    if (this.socket.destroyed) return new Refusal(alert);
     this.shield();
     const wasInside = this.insideOpenSsl;
     this.insideOpenSsl = true;

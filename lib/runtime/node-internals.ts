@@ -15,6 +15,8 @@ export interface TlsHandle {
   /** Also the one way to make Node run OpenSSL again and send what it wrote. */
   newSessionDone(): void;
   setKeyCert?: (context: NativeContext) => void;
+  enableTrace: () => void;
+  setVerifyMode: (requestCert: boolean, rejectUnauthorized: boolean) => void;
   close: (callback?: () => void) => void;
   onerror: (error: Error) => void;
   onhandshakedone: () => void;

@@ -48,7 +48,7 @@ export function checkString(value: unknown, name: string): string {
   return value;
 }
 
-export function checkChoice<const T extends string>(
+export function checkChoice<const T extends string | number>(
   value: unknown,
   name: string,
   choices: readonly T[],

@@ -38,6 +38,24 @@ class Connection {
     return static_cast<T&>(*slot);
   }
 
+  template <typename T>
+  T* FindObserver() const {
+    return static_cast<T*>(observers_[T::kKind].get());
+  }
+
+  // Visits the SSL's observers of class T: one for each copy of the package that has made one.
+  template <typename T, typename Visit>
+  static void ForEachObserver(const SSL* ssl, Visit visit) {
+    for (Connection* each = First(ssl); each; each = each->next_.get()) {
+      if (auto& observer = each->observers_[T::kKind]) visit(static_cast<T&>(*observer));
+    }
+  }
+
+  using MessageCallback = void(int, int, int, const void*, size_t, SSL*, void*);
+  // OpenSSL cannot say who has the slot. `previous`, if any, is called after our observers.
+  void TakeMessageSlot(MessageCallback* previous);
+  static MessageCallback OnMessage;
+
   // Runs `action` now or, on a fiber, at the next RunDeferred.
   void OnMainStack(std::function<void()> action);
   void RunDeferred();
@@ -75,6 +93,8 @@ class Connection {
     }
   }
 
+  // Bytes for JavaScript to collect when it wants them, even after the SSL is freed.
+  Bytes mailbox;
   // Keeps an extension's payload alive until OpenSSL has copied it.
   Bytes extension_payload;
 
@@ -84,6 +104,7 @@ class Connection {
 
   void TakeInfoSlot();
   static void OnInfo(const SSL* ssl, int where, int value);
+  void Dispatch(Message& message);
   void Forget();
 
   Instance* instance_;
@@ -91,6 +112,7 @@ class Connection {
   Napi::ObjectReference twin_;
   int64_t id_;
   void (*previous_info_callback_)(const SSL*, int, int) = nullptr;
+  MessageCallback* previous_message_callback_ = nullptr;
   std::array<std::unique_ptr<Observer>, Observer::kKindCount> observers_;
   std::vector<std::function<void()>> deferred_;
   // Two copies of the package can share one binary, and then one SSL.

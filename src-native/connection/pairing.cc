@@ -1,7 +1,8 @@
-// Pairs a TLSSocket, which JavaScript has just made, with the SSL inside it.
+// What JavaScript's Connection asks of the native one.
 #include "connection/connection.h"
 #include "exports.h"
 #include "runtime/secure_context.h"
+#include "runtime/symbols.h"
 
 namespace tlscraft {
 namespace {
@@ -20,10 +21,47 @@ Napi::Value AttachConnection(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), static_cast<double>(connection->id()));
 }
 
+// Unlike a Handle's, this tag is the same in every copy of the addon.
+constexpr napi_type_tag kMessageCallbackTag = {0x746c736372616674, 0x6d65737361676531};
+
+// () => our message callback, for another copy of the addon to call when it takes the slot
+Napi::Value MessageCallback(const Napi::CallbackInfo& info) {
+  auto callback =
+      Napi::External<void>::New(info.Env(), reinterpret_cast<void*>(Connection::OnMessage));
+  callback.TypeTag(&kMessageCallbackTag);
+  return callback;
+}
+
+// (connectionId, previous), where previous is another copy's callback, or true for Node's trace.
+// False if that trace cannot go on.
+Napi::Value TakeMessageSlot(const Napi::CallbackInfo& info) {
+  Connection::MessageCallback* previous = nullptr;
+  if (info[1].IsBoolean()) {
+    previous = FindFunction<Connection::MessageCallback>("SSL_trace");
+  } else if (info[1].IsExternal()) {
+    auto other = info[1].As<Napi::External<void>>();
+    if (other.CheckTypeTag(&kMessageCallbackTag)) {
+      previous = reinterpret_cast<Connection::MessageCallback*>(other.Data());
+    }
+  }
+  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  if (connection) connection->TakeMessageSlot(previous);
+  return Napi::Boolean::New(info.Env(), previous || info[1].IsUndefined());
+}
+
+// SSL_certs_clear: (connectionId)
+void ClearCertificates(const Napi::CallbackInfo& info) {
+  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  if (connection) SSL_certs_clear(connection->ssl());
+}
+
 }  // namespace
 
 void ExportPairing(Napi::Object exports) {
   Export<WatchConnections>(exports, "watchConnections");
+  Export<MessageCallback>(exports, "messageCallback");
+  Export<TakeMessageSlot>(exports, "takeMessageSlot");
+  Export<ClearCertificates>(exports, "clearCertificates");
   Export<AttachConnection>(exports, "attachConnection");
 }
 

@@ -4,6 +4,8 @@
 
 #include "connection/connection.h"
 #include "exports.h"
+#include "extensions/static_extensions.h"
+#include "openssl/compression.h"
 #include "openssl/der.h"
 #include "runtime/secure_context.h"
 
@@ -40,6 +42,9 @@ int OnAdd(SSL* ssl, unsigned int type, unsigned int message, const unsigned char
           size_t* out_size, X509* certificate, size_t chain_index, int* alert, void* instance_id) {
   Connection* connection = Connection::Find(ssl, reinterpret_cast<uintptr_t>(instance_id));
   if (!connection) return 0;
+  if (auto* fixed = connection->FindObserver<StaticExtensions>()) {
+    return fixed->Add(type, message, ExcludingFlags(ssl, message), out, out_size);
+  }
   int outcome = -1;
   *alert = SSL_AD_INTERNAL_ERROR;
   connection->CallJavaScript(Handler::kAddExtension, [&](Napi::Env env, auto call) {
@@ -69,6 +74,8 @@ int OnParse(SSL* ssl, unsigned int type, unsigned int message, const unsigned ch
             size_t size, X509* certificate, size_t chain_index, int* alert, void* instance_id) {
   Connection* connection = Connection::Find(ssl, reinterpret_cast<uintptr_t>(instance_id));
   if (!connection) return 1;
+  auto* fixed = connection->FindObserver<StaticExtensions>();
+  if (fixed && fixed->Receive(type, message, ExcludingFlags(ssl, message), {data, size})) return 1;
   bool accepted = false;
   *alert = SSL_AD_INTERNAL_ERROR;
   connection->CallJavaScript(Handler::kParseExtension, [&](Napi::Env env, auto call) {
@@ -89,6 +96,12 @@ Napi::Value RegisterExtensionType(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), added == 1);
 }
 
+// A server compresses its Certificate once, for all connections, and so without our extensions.
+void SendCertificateUncompressed(const Napi::CallbackInfo& info) {
+  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  if (connection) SSL_set_options(connection->ssl(), kNoSendingCompressedCertificates);
+}
+
 // SSL_extension_supported
 Napi::Value IsPredefinedExtension(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), SSL_extension_supported(Uint32Of(info[0])) == 1);
@@ -98,6 +111,7 @@ Napi::Value IsPredefinedExtension(const Napi::CallbackInfo& info) {
 
 void ExportCustomExtensions(Napi::Object exports) {
   Export<RegisterExtensionType>(exports, "registerExtensionType");
+  Export<SendCertificateUncompressed>(exports, "sendCertificateUncompressed");
   Export<IsPredefinedExtension>(exports, "isPredefinedExtension");
 }
 

@@ -4,6 +4,7 @@
 #include "exports.h"
 #include "keys/handshake_signer.h"
 #include "keys/native_key.h"
+#include "openssl/compression.h"
 #include "openssl/der.h"
 #include "runtime/secure_context.h"
 
@@ -15,8 +16,11 @@ void UseKey(Napi::Value context, X509* leaf, Napi::Value chain, EVP_PKEY* key) {
   CertificateStack intermediates = CertificatesOf(chain);
   // No chain at all lets OpenSSL build one from the context's CAs, as it does for Node's keys.
   if (sk_X509_num(intermediates.get()) == 0) intermediates.reset();
-  int used = SSL_CTX_use_cert_and_key(SslContextOf(context), leaf, key, intermediates.get(), 1);
+  SSL_CTX* target = SslContextOf(context);
+  int used = SSL_CTX_use_cert_and_key(target, leaf, key, intermediates.get(), 1);
   Check(context.Env(), used == 1, "SSL_CTX_use_cert_and_key");
+  // Or the compressed form of the certificate before would be sent.
+  CompressCertificates(target);
 }
 
 // (nativeContext, leaf, chain, nativeKey)
@@ -61,12 +65,6 @@ Napi::Value FinishSignature(const Napi::CallbackInfo& info) {
                             connection->observer<HandshakeSigner>().Finish(std::move(signature)));
 }
 
-// SSL_certs_clear: (connectionId)
-void ClearCertificates(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
-  if (connection) SSL_certs_clear(connection->ssl());
-}
-
 // d2i_ECDSA_SIG: (der, size) => r and s with `size` bytes each, or undefined if malformed
 Napi::Value EcdsaToP1363(const Napi::CallbackInfo& info) {
   auto signature = FromDer<Owned<ECDSA_SIG, ECDSA_SIG_free>>(ViewOf(info[0]), d2i_ECDSA_SIG);
@@ -85,7 +83,6 @@ void ExportContextKeys(Napi::Object exports) {
   Export<UseCallbackKey>(exports, "useCallbackKey");
   Export<PrepareSigner>(exports, "prepareSigner");
   Export<FinishSignature>(exports, "finishSignature");
-  Export<ClearCertificates>(exports, "clearCertificates");
   Export<EcdsaToP1363>(exports, "ecdsaToP1363");
 }
 

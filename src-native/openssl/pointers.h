@@ -20,12 +20,14 @@ template <typename T, auto free_function>
 using Owned = std::unique_ptr<T, FreeWith<free_function>>;
 
 using BioPointer = Owned<BIO, BIO_free_all>;
+using ContextPointer = Owned<SSL_CTX, SSL_CTX_free>;
 using DigestContextPointer = Owned<EVP_MD_CTX, EVP_MD_CTX_free>;
 using KeyContextPointer = Owned<EVP_PKEY_CTX, EVP_PKEY_CTX_free>;
 using KeyPointer = Owned<EVP_PKEY, EVP_PKEY_free>;
 using LibraryContextPointer = Owned<OSSL_LIB_CTX, OSSL_LIB_CTX_free>;
 using ProviderPointer = Owned<OSSL_PROVIDER, OSSL_PROVIDER_unload>;
 using SslPointer = Owned<SSL, SSL_free>;
+using StoreContextPointer = Owned<X509_STORE_CTX, X509_STORE_CTX_free>;
 using X509Pointer = Owned<X509, X509_free>;
 
 struct FreeCertificates {

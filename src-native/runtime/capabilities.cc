@@ -4,20 +4,12 @@
 #include <string>
 
 #include "exports.h"
+#include "openssl/compression.h"
 #include "openssl/pointers.h"
 #include "runtime/symbols.h"
 
 namespace tlscraft {
 namespace {
-
-using ContextPointer = Owned<SSL_CTX, SSL_CTX_free>;
-
-// Builds without a compression library keep the functions, which then fail.
-bool CompressesCertificates(SSL_CTX* context) {
-  auto* prefer = FindFunction<int(SSL_CTX*, int*, size_t)>("SSL_CTX_set1_cert_comp_preference");
-  int zlib_brotli_zstd[] = {1, 2, 3};
-  return prefer && prefer(context, zlib_brotli_zstd, 3) == 1;
-}
 
 Napi::Value Capabilities(const Napi::CallbackInfo& info) {
   ContextPointer context(SSL_CTX_new(TLS_method()));
@@ -25,7 +17,7 @@ Napi::Value Capabilities(const Napi::CallbackInfo& info) {
   Napi::Object result = Napi::Object::New(info.Env());
   result.Set("engines", FindSymbol("ENGINE_by_id") != nullptr);
   result.Set("asyncSigning", ASYNC_is_capable() == 1);
-  result.Set("certificateCompression", CompressesCertificates(context.get()));
+  result.Set("certificateCompression", PreferCompression(context.get(), {1, 2, 3}));
   result.Set("postQuantum", SSL_CTX_set1_groups_list(context.get(), "X25519MLKEM768") == 1);
   return result;
 }

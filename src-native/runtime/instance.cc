@@ -1,6 +1,7 @@
 #include "runtime/instance.h"
 
 #include <atomic>
+#include <utility>
 
 #include "connection/connection.h"
 #include "exports.h"
@@ -9,8 +10,9 @@
 namespace tlscraft {
 namespace {
 
-constexpr const char* kHandlerNames[] = {"contextExternal", "addExtension",    "parseExtension",
-                                         "signHandshake",   "resumeHandshake", "noSignatureScheme"};
+constexpr const char* kHandlerNames[] = {
+    "contextExternal", "addExtension",      "parseExtension",   "signHandshake",
+    "resumeHandshake", "noSignatureScheme", "handshakeMessage", "verifyCertificate"};
 static_assert(std::size(kHandlerNames) == static_cast<size_t>(Handler::kCount));
 
 std::atomic<uintptr_t> last_instance_id{0};
@@ -36,13 +38,33 @@ Napi::Function Instance::handler(Handler which) const {
 
 int64_t Instance::Register(Connection* connection) {
   retired_twins_.clear();
+  if (uncollected_.size() > next_sweep_size_) SweepMailboxes();
   connections_.emplace(++last_connection_id_, connection);
   return last_connection_id_;
 }
 
-void Instance::Unregister(int64_t id, Napi::ObjectReference twin) {
+void Instance::Unregister(int64_t id, Remains remains) {
   connections_.erase(id);
-  retired_twins_.push_back(std::move(twin));
+  if (remains.mailbox.empty()) {
+    retired_twins_.push_back(std::move(remains.twin));
+  } else {
+    uncollected_.emplace(id, std::move(remains));
+  }
+}
+
+void Instance::SweepMailboxes() {
+  Napi::HandleScope scope(env_);
+  for (auto each = uncollected_.begin(); each != uncollected_.end();) {
+    each = each->second.twin.Value().IsEmpty() ? uncollected_.erase(each) : std::next(each);
+  }
+  // Growing by half between sweeps keeps their cost constant for each connection.
+  next_sweep_size_ = 256 + uncollected_.size() * 3 / 2;
+}
+
+Bytes Instance::EmptyMailbox(Napi::Value id) {
+  if (Connection* connection = FindConnection(id)) return std::exchange(connection->mailbox, {});
+  auto remains = uncollected_.extract(id.As<Napi::Number>().Int64Value());
+  return remains ? std::move(remains.mapped().mailbox) : Bytes();
 }
 
 Connection* Instance::FindConnection(Napi::Value id) const {

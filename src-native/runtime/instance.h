@@ -7,6 +7,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "runtime/values.h"
+
 namespace tlscraft {
 
 class Connection;
@@ -19,6 +21,8 @@ enum class Handler {
   kSignHandshake,
   kResumeHandshake,
   kNoSignatureScheme,
+  kHandshakeMessage,
+  kVerifyCertificate,
   kCount
 };
 
@@ -38,10 +42,16 @@ class Instance {
 
   // JavaScript knows a connection by number, so a stale one finds nothing instead of freed memory.
   int64_t Register(Connection* connection);
-  void Unregister(int64_t id, Napi::ObjectReference twin);
+  struct Remains {
+    Napi::ObjectReference twin;
+    Bytes mailbox;
+  };
+  void Unregister(int64_t id, Remains remains);
+  Bytes EmptyMailbox(Napi::Value id);
   Connection* FindConnection(Napi::Value id) const;
 
  private:
+  void SweepMailboxes();
   static void SetHandler(const Napi::CallbackInfo& info);
 
   Napi::Env env_;
@@ -51,6 +61,9 @@ class Instance {
   // An SSL can be freed by the garbage collection that is about to notify its twin's reference.
   // Deleting the reference there would crash, so it waits for the next Register.
   std::vector<Napi::ObjectReference> retired_twins_;
+  // Mailboxes of freed connections, kept until their twins are collected.
+  std::unordered_map<int64_t, Remains> uncollected_;
+  size_t next_sweep_size_ = 0;
   int64_t last_connection_id_ = 0;
 };
 

@@ -96,6 +96,19 @@ describe('custom extensions: lifetime', () => {
     );
   });
 
+  it('still has what the peer sent after the SSL is freed and others have come and gone', async () => {
+    const { server, secureContext } = peers();
+    const { client, peer } = await handshake(server, { secureContext });
+    await Promise.all([once(client.end(), 'close'), once(peer, 'close')]);
+    for (let round = 0; round < 300; round++)
+      (await handshake(server, { secureContext })).client.destroy();
+    await collectGarbage();
+    assert.deepEqual(
+      [texts(client), texts(peer), texts(peer)],
+      [['server'], ['client'], ['client']],
+    );
+  });
+
   it('survives the collection of sockets whose SSL is still alive', async () => {
     const secureContext = clientContext();
     register(secureContext);

@@ -50,6 +50,13 @@ describe('custom extensions: messages', () => {
     });
   }
 
+  it('carries static data in all those messages at once, and parses a repeated hello once', async () => {
+    const both = { context: CH | SH13 | EE | CR | TICKET, data: Buffer.from('x') };
+    const { server, secureContext } = peers(both, both, { ...FORCE_RETRY, requestCert: true });
+    const { client, peer } = await handshake(server, { secureContext });
+    assert.deepEqual([messages(client), messages(peer)], [[SH13, EE, CR, TICKET, TICKET], [CH]]);
+  });
+
   it("answers a CertificateRequest in each entry of the client's Certificate", async () => {
     const seen: unknown[] = [];
     const server = createServer({ requestCert: true });

@@ -170,7 +170,12 @@ describe('custom extensions: targets and transports', () => {
     register(clientContext());
     const { client, peer } = await handshake(createServer());
     for (const socket of [client, peer]) {
-      assert.doesNotMatch(Object.getOwnPropertySymbols(socket).map(String).join(), /tlscraft/);
+      assert.doesNotMatch(
+        Object.getOwnPropertySymbols((socket as any)._tlsOptions)
+          .map(String)
+          .join(),
+        /tlscraft/,
+      );
     }
   });
 });

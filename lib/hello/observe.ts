@@ -1,0 +1,137 @@
+import type { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import { ALERTS } from '../runtime/alert';
+import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
+import { Connection, Refusal } from '../runtime/connection';
+import type { ContextFeature } from '../runtime/context-state';
+import { codedError } from '../runtime/errors';
+import { Listeners } from '../runtime/listeners';
+import { observeMessages } from '../runtime/message-slot';
+import { applyToTarget, type Registration, type Target } from '../runtime/target';
+import { checkFunction, isThenable, wrongResult } from '../runtime/validate';
+import { ParsedHello, type ClientHello } from './client-hello';
+import { describeMessage, type HandshakeMessage } from './messages';
+import { CLIENT_HELLO, HANDSHAKE_RECORD, helloError } from './wire';
+
+type HelloListener = (hello: ClientHello, socket: TLSSocket) => unknown;
+type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => void;
+
+/** OpenSSL reports a hello in SSL 2's format under this content type. */
+const SSL2_HELLO = 0;
+
+class Observation {
+  private bytes: Latin1 | undefined;
+  private parsed: ClientHello | Error | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly helloListeners: readonly HelloListener[],
+    private readonly messageListeners: readonly MessageListener[],
+  ) {}
+
+  get hello(): ClientHello | Error | undefined {
+    if (this.parsed || this.bytes === undefined) return this.parsed;
+    try {
+      return (this.parsed = new ParsedHello(fromLatin1(this.bytes)));
+    } catch (error) {
+      return (this.parsed = error as Error);
+    }
+  }
+
+  onMessage(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
+    const isHello =
+      contentType === SSL2_HELLO ||
+      (contentType === HANDSHAKE_RECORD && bytes.charCodeAt(0) === CLIENT_HELLO);
+    const isFirstHello = isHello && this.bytes === undefined;
+    if (isFirstHello) this.bytes = bytes;
+    if (contentType === SSL2_HELLO) {
+      this.parsed = helloError('MALFORMED_HELLO', "The hello is in SSL 2's format", 0);
+    }
+    return this.trace(sent, contentType, bytes) ?? (isFirstHello ? this.judgeHello() : undefined);
+  }
+
+  private trace(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
+    const { connection } = this;
+    for (const listener of this.messageListeners) {
+      const message = describeMessage(sent, contentType, fromLatin1(bytes));
+      const wasOpen = !connection.socket.destroyed;
+      const result = connection.run('onHandshakeMessage', () =>
+        listener(message, connection.socket),
+      );
+      // A socket that had already failed is sending its alert, which must go out.
+      if (wasOpen && result instanceof Refusal) return result;
+    }
+    return undefined;
+  }
+
+  private judgeHello(): Refusal | undefined {
+    const { connection } = this;
+    for (const listener of this.helloListeners) {
+      const hello = this.hello as ClientHello | Error;
+      // A hello that we cannot read must not get past the listener unseen.
+      if (hello instanceof Error) return connection.fail(hello, ALERTS.decode_error);
+      const result = connection.run('onClientHello', () => listener(hello, connection.socket));
+      if (result instanceof Refusal) return result;
+      if (isThenable(result))
+        return connection.fail(wrongResult('onClientHello', 'its verdict', result));
+      if (result === false) {
+        const error = codedError('HELLO_REJECTED', 'onClientHello returned false');
+        return connection.fail(error, ALERTS.handshake_failure);
+      }
+    }
+    return undefined;
+  }
+}
+
+const native = featureBinding<{ tapMessages(connection: number, everything: boolean): void }>({
+  handshakeMessage: (connection: Connection, sent: boolean, contentType: number, bytes: Latin1) =>
+    connection.state(Observation)?.onMessage(sent, contentType, bytes)?.alert,
+});
+
+class ContextObservers implements ContextFeature {
+  readonly api = 'trackClientHellos, onClientHello or onHandshakeMessage';
+  readonly trackers = new Listeners<true>();
+  readonly hellos = new Listeners<HelloListener>();
+  readonly messages = new Listeners<MessageListener>();
+
+  get active(): boolean {
+    return this.trackers.all.length + this.hellos.all.length + this.messages.all.length > 0;
+  }
+
+  attach(connection: Connection): void {
+    connection.setState(new Observation(connection, this.hellos.all, this.messages.all));
+    native().tapMessages(connection.id, this.messages.all.length > 0);
+    observeMessages(connection);
+  }
+}
+
+/** Keeps each connection's ClientHello for `getClientHello`. */
+export function trackClientHellos(target: Target): Registration {
+  return applyToTarget(target, (context) => context.feature(ContextObservers).trackers.add(true));
+}
+
+/** The first hello of a tracked socket. Undefined if none has come, or it was malformed. */
+export function getClientHello(socket: TLSSocket | Duplex): ClientHello | undefined {
+  const hello = Connection.of(socket)?.state(Observation)?.hello;
+  return hello instanceof Error ? undefined : hello;
+}
+
+/** Calls `listener` before OpenSSL acts on a hello. Throw, or return false, to refuse it. */
+export function onClientHello(
+  target: Target,
+  listener: (hello: ClientHello, socket: TLSSocket) => void,
+): Registration {
+  checkFunction(listener, 'listener');
+  return applyToTarget(target, (context) => context.feature(ContextObservers).hellos.add(listener));
+}
+
+/** Calls `listener` with each handshake message and alert, in both directions. */
+export function onHandshakeMessage(
+  target: Target,
+  listener: (message: HandshakeMessage, socket: TLSSocket) => void,
+): Registration {
+  checkFunction(listener, 'listener');
+  return applyToTarget(target, (context) =>
+    context.feature(ContextObservers).messages.add(listener),
+  );
+}
