@@ -47,6 +47,15 @@ export { configureContext, inspectContext, type ContextInspection } from './cont
 export type { CompressionAlgorithm, ContextSettings, VerifyFlag } from './context/settings';
 export { onVerifyCertificate } from './context/verify';
 export type { VerificationError, VerificationResult } from './runtime/verification';
+export {
+  impersonate,
+  type ImpersonateOptions,
+  type Impersonation,
+} from './impersonate/impersonate';
+export type { UnsupportedFeature } from './impersonate/plan';
+export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec';
+export { listProfiles, type HelloTemplate } from './impersonate/template';
+export { toHelloSpec } from './impersonate/to-spec';
 export { TlsAlert, type AlertName } from './runtime/alert';
 export { capabilities, type Capabilities } from './runtime/capabilities';
 export type { ErrorCode, TlscraftError } from './runtime/errors';

@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(
-  g++ make python3 openssl tshark curl gnutls-bin chromium
+  g++ make python3 openssl tshark curl gnutls-bin chromium nginx-light default-jdk-headless
   softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0
 )
 

@@ -23,6 +23,8 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportContextSettings(exports);
   ExportVerifier(exports);
   ExportStaticExtensions(exports);
+  ExportOffer(exports);
+  ExportRewriter(exports);
   return exports;
 }
 

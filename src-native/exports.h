@@ -32,5 +32,7 @@ void ExportMessageTap(Napi::Object exports);
 void ExportContextSettings(Napi::Object exports);
 void ExportVerifier(Napi::Object exports);
 void ExportStaticExtensions(Napi::Object exports);
+void ExportOffer(Napi::Object exports);
+void ExportRewriter(Napi::Object exports);
 
 }  // namespace tlscraft

@@ -26,6 +26,8 @@ export interface InternalSocket extends tls.TLSSocket {
   _handle: TlsHandle | null;
   _tlsOptions: { isServer?: boolean; ALPNCallback?: unknown };
   _SNICallback: unknown;
+  /** Set while an HTTP/1 request uses the socket. */
+  _httpMessage?: unknown;
   _secureEstablished: boolean;
   _closeAfterHandlingError: boolean;
   _init: (this: InternalSocket, ...args: unknown[]) => void;

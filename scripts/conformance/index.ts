@@ -2,10 +2,14 @@
 // CONTRIBUTING.md describes the folder.
 import { resolve } from 'node:path';
 import { helloCases } from './hellos';
+import { impersonationCases } from './impersonation';
 import type { Case } from './types';
 
 async function main(folder: string): Promise<void> {
-  const suites: Record<string, Case[]> = { fingerprints: helloCases(folder) };
+  const suites: Record<string, Case[]> = {
+    fingerprints: helloCases(folder),
+    impersonation: impersonationCases(folder),
+  };
   console.log(`Node ${process.version}`);
   for (const [suite, cases] of Object.entries(suites)) {
     let failed = 0;

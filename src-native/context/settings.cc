@@ -1,4 +1,5 @@
 #include "exports.h"
+#include "openssl/ciphers.h"
 #include "openssl/compression.h"
 #include "openssl/pointers.h"
 #include "runtime/secure_context.h"
@@ -37,6 +38,7 @@ void SetCompression(SSL_CTX* context, Napi::Value list) {
   for (Napi::Value algorithm : ElementsOf(list)) algorithms.push_back(Uint32Of(algorithm));
   uint64_t off = kNoSendingCompressedCertificates | kNoReceivingCompressedCertificates;
   if (algorithms.empty()) {
+    PreferCompression(context, {});
     SSL_CTX_set_options(context, off);
     return;
   }
@@ -97,15 +99,8 @@ void ConfigureContext(const Napi::CallbackInfo& info) {
 Napi::Value InspectContext(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   SSL_CTX* context = SslContextOf(info[0]);
-  SslPointer probe(SSL_new(context));
-  Check(env, probe != nullptr, "SSL_new");
-  // Unlike the configured list, this one respects the versions and the security level.
-  auto free_list = [](STACK_OF(SSL_CIPHER) * list) { sk_SSL_CIPHER_free(list); };
-  std::unique_ptr<STACK_OF(SSL_CIPHER), decltype(free_list)> usable(
-      SSL_get1_supported_ciphers(probe.get()), free_list);
   Napi::Array suites = Napi::Array::New(env);
-  for (int i = 0; i < sk_SSL_CIPHER_num(usable.get()); i++) {
-    const SSL_CIPHER* cipher = sk_SSL_CIPHER_value(usable.get(), i);
+  for (const SSL_CIPHER* cipher : UsableCiphers(context)) {
     Napi::Object suite = Napi::Object::New(env);
     suite.Set("id", SSL_CIPHER_get_protocol_id(cipher));
     suite.Set("name", SSL_CIPHER_get_name(cipher));

@@ -9,8 +9,8 @@
 
 namespace tlscraft {
 
-constexpr uint64_t kNoSendingCompressedCertificates = uint64_t{1} << 33;
-constexpr uint64_t kNoReceivingCompressedCertificates = uint64_t{1} << 34;
+constexpr uint64_t kNoSendingCompressedCertificates = uint64_t{1} << 32;
+constexpr uint64_t kNoReceivingCompressedCertificates = uint64_t{1} << 33;
 
 // SSL_CTX_set1_cert_comp_preference. False if the build has none of the algorithms.
 inline bool PreferCompression(SSL_CTX* context, std::vector<int> algorithms) {

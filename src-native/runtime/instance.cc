@@ -12,7 +12,8 @@ namespace {
 
 constexpr const char* kHandlerNames[] = {
     "contextExternal", "addExtension",      "parseExtension",   "signHandshake",
-    "resumeHandshake", "noSignatureScheme", "handshakeMessage", "verifyCertificate"};
+    "resumeHandshake", "noSignatureScheme", "handshakeMessage", "verifyCertificate",
+    "rewriteHello",    "rewriteFailed",     "serverAnswer"};
 static_assert(std::size(kHandlerNames) == static_cast<size_t>(Handler::kCount));
 
 std::atomic<uintptr_t> last_instance_id{0};

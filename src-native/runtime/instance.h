@@ -23,6 +23,9 @@ enum class Handler {
   kNoSignatureScheme,
   kHandshakeMessage,
   kVerifyCertificate,
+  kRewriteHello,
+  kRewriteFailed,
+  kServerAnswer,
   kCount
 };
 

@@ -44,10 +44,13 @@ describe('configureContext', () => {
     const { key, cert } = identity('sha1');
     const use = (context) => (usePrivateKey(context, createPrivateKey(key), { cert }), context);
     const secureContext = use(configured(clientContext(), { securityLevel: 0 }));
-    assert.throws(() => use(clientContext()), {
-      code: 'ERR_TLSCRAFT_INVALID_ARG_VALUE',
-      message: /too weak/,
-    });
+    // Later versions leave the judgement of a certificate's digest to the peer.
+    if (process.versions.openssl.startsWith('3.0.')) {
+      assert.throws(() => use(clientContext()), {
+        code: 'ERR_TLSCRAFT_INVALID_ARG_VALUE',
+        message: /too weak/,
+      });
+    }
     const options = { requestCert: true, rejectUnauthorized: false };
     const lenient = configured(createServer(options), { securityLevel: 0 });
     assert.equal((await handshake(lenient, { secureContext })).peer.authorized, true);
@@ -141,6 +144,10 @@ describe('configureContext', () => {
     usePrivateKey(server, externalKey('chained'), { cert: identity('chained').cert });
     assert.equal(await subject(), 'chained');
     assert.equal(ladder().match(/<CompressedCertificate/g)!.length, 2);
+    configureContext(secureContext, { certificateCompression: [] });
+    await subject();
+    assert.equal(ladder().match(/<CompressedCertificate/g)!.length, 2);
+    configureContext(secureContext, settings as any);
     server.addContext('localhost', identity('p384'));
     assert.equal(await subject(), 'p384');
 

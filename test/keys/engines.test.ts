@@ -144,7 +144,7 @@ describe('engines', () => {
     const server = tls.createServer();
     tlscraft.usePrivateKey(server, load('rsa'), { cert: identity('rsa').cert });
     await once(server.listen(0, host), 'listening');
-    const client = tls.connect({ port: server.address().port, host, ca });
+    const client = tls.connect({ port: server.address().port, host, ca, checkServerIdentity() {} });
     await once(client, 'secureConnect');
     client.end();
     server.close();`;

@@ -32,7 +32,7 @@ type Options = SpawnOptions & { input?: string | Buffer };
 export function start(command: string, args: string[], options: Options = {}) {
   const env = { ...process.env, ...options.env };
   // The sanitizer's runtime is for our addon, not for other people's programs.
-  if (command !== process.execPath) delete env.LD_PRELOAD;
+  if (command !== process.execPath) env.LD_PRELOAD = options.env?.LD_PRELOAD;
   const child = spawn(command, args, { cwd: ROOT, ...options, env });
   const output = { stdout: '', stderr: '' };
   child.stdout!.setEncoding('utf8').on('data', (text) => (output.stdout += text));

@@ -1,0 +1,57 @@
+import { Readable } from 'node:stream';
+import { readTlsClientHello } from 'read-tls-client-hello';
+import { capabilities, impersonate, parseClientHello } from 'tlscraft';
+import { captureHello } from '../scripts/support/browsers';
+import { interleave, reportMemoryGrowth } from './support/pair';
+import { medianRatio, report, timeInTurn } from './support/report';
+import { fixture, stockClient } from './support/variant';
+
+const ca = fixture('ca-cert.pem');
+const chromeGroups = (): string =>
+  capabilities().postQuantum ? '*X25519MLKEM768:*X25519:P-256:P-384' : 'X25519:P-256:P-384';
+
+export const variants = {
+  stock: {
+    client: () => ({
+      ...stockClient({ ecdhCurve: chromeGroups() }),
+      ALPNProtocols: ['h2', 'http/1.1'],
+    }),
+  },
+  chrome: { client: () => impersonate('chrome', { ca }).tlsOptions },
+};
+
+async function compareContexts(): Promise<void> {
+  if (Number(process.versions.node.split('.')[0]) < 24) {
+    return console.log('  tls-impersonate needs Node 24.15, so making a context is not compared');
+  }
+  const peer = await import('tls-impersonate');
+  const bytes = await captureHello('chromium');
+  const ourHello = parseClientHello(bytes);
+  const theirHello = await readTlsClientHello(Readable.from([bytes], { objectMode: false }));
+  const { ours, theirs } = await timeInTurn(100, {
+    ours: () => impersonate(ourHello),
+    theirs: () => peer.impersonateFromClientHello(theirHello),
+  });
+  report(
+    'contexts from a captured hello, rate against tls-impersonate',
+    medianRatio(theirs, ours),
+    { min: 1 },
+  );
+}
+
+export async function run(): Promise<void> {
+  const samples = await interleave('impersonate', ['stock', 'chrome'], { count: 48 });
+  const ratio = (figure: Parameters<typeof samples>[1]): number =>
+    medianRatio(samples('stock', figure), samples('chrome', figure));
+  report(
+    'chrome profile, handshake rate against stock',
+    ratio(({ elapsed }) => elapsed),
+    { min: 0.93 },
+  );
+  report(
+    "the same by the client's CPU alone",
+    ratio(({ client }) => client.cpu),
+  );
+  await compareContexts();
+  await reportMemoryGrowth('impersonate', 'chrome');
+}

@@ -1,0 +1,118 @@
+import { ParsedHello, type ClientHello } from '../hello/client-hello';
+import { Extension } from '../hello/wire';
+import { ALERTS } from '../runtime/alert';
+import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
+import type { Connection } from '../runtime/connection';
+import { codedError, messageOf } from '../runtime/errors';
+import { observeMessages } from '../runtime/message-slot';
+import { choicesIn, describeChoice, unofferedProtocol, type Choice } from './answers';
+import type { Plan } from './plan';
+import { HelloRenderer } from './render';
+
+const END_CONNECTION = 0;
+const SMALLEST_RECORD = 512;
+const LARGEST_RECORD = 16_384;
+
+class Impersonation {
+  private readonly renderer: HelloRenderer;
+  private own: ClientHello | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly plan: Plan,
+  ) {
+    this.renderer = new HelloRenderer(plan);
+  }
+
+  rewrite(original: Latin1): [Buffer, boolean] | undefined {
+    try {
+      return this.renderer.render((this.own = new ParsedHello(fromLatin1(original))));
+    } catch (cause) {
+      return this.failRewrite(messageOf(cause), cause);
+    }
+  }
+
+  failRewrite(problem: string, cause?: unknown): undefined {
+    const message = `The ClientHello could not be rewritten: ${problem}`;
+    this.connection.fail(codedError('REWRITE_FAILED', message, { cause }));
+  }
+
+  /** `alert` is the one that OpenSSL has just sent because of `message`, or 0. */
+  onAnswer(message: Buffer, alert: number): number | undefined {
+    const isTls13 = this.connection.socket.getProtocol() === 'TLSv1.3';
+    let recordLimit: number | undefined;
+    for (const choice of choicesIn(message, isTls13)) {
+      const protocol = this.own && unofferedProtocol(choice, this.own);
+      if (protocol !== undefined) return this.refuse(`protocol ${JSON.stringify(protocol)}`);
+      if (this.wasOnlyAdvertised(choice)) return this.refuse(describeChoice(choice));
+      if (choice.kind !== 'extension' || choice.id !== Extension.recordSizeLimit) continue;
+      // RFC 8449: on TLS 1.3, where EncryptedExtensions has it, the limit counts the type byte.
+      const limit =
+        choice.data?.length === 2 ? choice.data.readUInt16BE() - (message[0] === 8 ? 1 : 0) : 0;
+      if (limit < SMALLEST_RECORD)
+        return this.refuse(`${describeChoice(choice)} of ${limit} bytes`);
+      recordLimit = Math.min(limit, LARGEST_RECORD);
+    }
+    // OpenSSL stops at the header of a CompressedCertificate that it does not expect.
+    const compression: Choice = { kind: 'extension', id: Extension.compressCertificate };
+    const looksCompressed =
+      alert === ALERTS.unexpected_message ? isTls13 : alert !== 0 && message[0] === 25;
+    if (looksCompressed && this.wasOnlyAdvertised(compression))
+      return this.refuse(describeChoice(compression));
+    return recordLimit;
+  }
+
+  private wasOnlyAdvertised({ kind, id }: Choice): boolean {
+    if (kind === 'version' && !this.plan.slot(Extension.supportedVersions)) {
+      return id < this.plan.offer.minVersion;
+    }
+    return this.plan.unsupported.some(
+      (each) => each.kind === kind && each.id === id && each.effect === 'advertised-only',
+    );
+  }
+
+  private refuse(choice: string): number {
+    const message = `The server picked ${choice}, which the hello only advertised`;
+    this.connection.fail(codedError('ADVERTISED_ONLY', message));
+    return END_CONNECTION;
+  }
+}
+
+const native = featureBinding<{ rewriteHellos(connection: number, reportsAnswers: boolean): void }>(
+  {
+    rewriteHello: (connection: Connection, original: Latin1) =>
+      connection.state(Impersonation)?.rewrite(original),
+    rewriteFailed: (connection: Connection, problem: string) =>
+      connection.state(Impersonation)?.failRewrite(problem),
+    serverAnswer: (connection: Connection, message: Latin1, alert: number) =>
+      connection.state(Impersonation)?.onAnswer(fromLatin1(message), alert),
+  },
+);
+
+/** An https.Agent offers whatever it is given, and would then read HTTP/2 frames as HTTP/1.1. */
+function refuseHttp2UnderHttp1(connection: Connection): void {
+  const { socket } = connection;
+  if (socket.alpnProtocol !== 'h2' || !socket._httpMessage) return;
+  const advice = "Give the agent ALPNProtocols: ['http/1.1'], or use http2.connect";
+  connection.fail(
+    codedError(
+      'ADVERTISED_ONLY',
+      `The server picked protocol "h2", which https cannot speak. ${advice}`,
+    ),
+  );
+}
+
+/** Whether OpenSSL would pass over an answer that we have to act on. */
+export function needsAnswers(plan: Plan): boolean {
+  const passedOver = plan.unsupported.some(
+    ({ kind, effect }) => kind === 'extension' && effect === 'advertised-only',
+  );
+  return passedOver || plan.slot(Extension.recordSizeLimit) !== undefined;
+}
+
+export function impersonateOn(connection: Connection, plan: Plan, reportsAnswers: boolean): void {
+  connection.setState(new Impersonation(connection, plan));
+  native().rewriteHellos(connection.id, reportsAnswers);
+  observeMessages(connection);
+  connection.socket.on('secure', () => refuseHttp2UnderHttp1(connection));
+}

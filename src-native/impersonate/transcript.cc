@@ -1,0 +1,53 @@
+#include "impersonate/transcript.h"
+
+#include <cstring>
+#include <utility>
+
+namespace tlscraft {
+namespace {
+
+thread_local TranscriptFinder* current_finder = nullptr;
+
+}  // namespace
+
+void TranscriptFinder::OnNewBio(void* made, void*, CRYPTO_EX_DATA*, int, long, void*) {
+  BIO* bio = static_cast<BIO*>(made);
+  // Node's own BIOs claim the same type, so the name decides.
+  if (!current_finder || std::strcmp(BIO_method_name(bio), "memory buffer") != 0) return;
+  if (BIO_up_ref(bio)) current_finder->candidates_.emplace_back(bio);
+}
+
+void TranscriptFinder::Start() {
+  [[maybe_unused]] static const int hook =
+      BIO_get_ex_new_index(0, nullptr, OnNewBio, nullptr, nullptr);
+  if (!std::exchange(started_, true)) outer_ = std::exchange(current_finder, this);
+}
+
+void TranscriptFinder::Stop() {
+  if (std::exchange(started_, false)) current_finder = outer_;
+  transcript_ = nullptr;
+  candidates_.clear();
+}
+
+std::optional<Bytes> TranscriptFinder::Find(ByteView hello) {
+  for (const BioPointer& candidate : candidates_) {
+    unsigned char* content = nullptr;
+    long size = BIO_get_mem_data(candidate.get(), &content);
+    if (size < static_cast<long>(hello.size)) continue;
+    unsigned char* tail = content + size - hello.size;
+    if (std::memcmp(tail, hello.data, hello.size) != 0) continue;
+    transcript_ = candidate.get();
+    return Bytes(content, tail);
+  }
+  return std::nullopt;
+}
+
+bool TranscriptFinder::Replace(const Bytes& earlier, const Bytes& hello) {
+  auto write = [&](const Bytes& bytes) {
+    int size = static_cast<int>(bytes.size());
+    return size == 0 || BIO_write(transcript_, bytes.data(), size) == size;
+  };
+  return transcript_ && BIO_reset(transcript_) == 1 && write(earlier) && write(hello);
+}
+
+}  // namespace tlscraft
