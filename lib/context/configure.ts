@@ -57,9 +57,16 @@ class AppliedSettings implements ContextFeature {
   readonly api = 'configureContext';
   readonly values: NativeSettings = {};
 
-  /** A security level still decides which certificates an SNI context will take. */
+  private readonly originalLevel: number;
+
+  constructor(context: ContextState) {
+    this.originalLevel = binding<SettingsBinding>().inspectContext(context.native).securityLevel;
+  }
+
+  /** A lowered security level is of use even on an SNI context: it lets a weak certificate load. */
   get active(): boolean {
-    return Object.keys(this.values).some((name) => name !== 'securityLevel');
+    const { securityLevel = 0, ...others } = this.values;
+    return securityLevel > this.originalLevel || Object.keys(others).length > 0;
   }
 
   yieldToSni(connection: Connection, selected: NativeContext): void {
@@ -73,8 +80,8 @@ export function configureContext(target: Target, settings: ContextSettings): voi
   const checked = toNativeSettings(settings);
   const padding = checked.commands?.findLast(([name]) => name.toLowerCase() === 'recordpadding');
   const apply = (context: ContextState): void => {
-    binding<SettingsBinding>().configureContext(context.native, checked);
     const { values } = context.feature(AppliedSettings);
+    binding<SettingsBinding>().configureContext(context.native, checked);
     Object.assign(values, checked, padding && { recordPadding: parseInt(padding[1]) });
   };
   const { setOptions, clearOptions, commands } = checked;

@@ -1,10 +1,11 @@
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { types } from 'node:util';
 import { ALERTS } from '../runtime/alert';
 import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
 import { Connection, Refusal } from '../runtime/connection';
 import type { ContextFeature } from '../runtime/context-state';
-import { codedError } from '../runtime/errors';
+import { callbackFailed, codedError } from '../runtime/errors';
 import { Listeners } from '../runtime/listeners';
 import { observeMessages } from '../runtime/message-slot';
 import { applyToTarget, type Registration, type Target } from '../runtime/target';
@@ -14,10 +15,38 @@ import { describeMessage, type HandshakeMessage } from './messages';
 import { CLIENT_HELLO, HANDSHAKE_RECORD, helloError } from './wire';
 
 type HelloListener = (hello: ClientHello, socket: TLSSocket) => unknown;
-type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => void;
+type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => unknown;
 
 /** OpenSSL reports a hello in SSL 2's format under this content type. */
 const SSL2_HELLO = 0;
+
+function parse(bytes: Latin1): ClientHello | Error {
+  try {
+    return new ParsedHello(fromLatin1(bytes));
+  } catch (error) {
+    return error as Error;
+  }
+}
+
+/** The offers that a hello after a HelloRetryRequest must repeat. */
+function offersOf(hello: ClientHello): string {
+  const {
+    serverName,
+    alpnProtocols,
+    cipherSuites,
+    supportedVersions,
+    supportedGroups,
+    signatureAlgorithms,
+  } = hello;
+  return JSON.stringify([
+    serverName,
+    alpnProtocols,
+    cipherSuites,
+    supportedVersions,
+    supportedGroups,
+    signatureAlgorithms,
+  ]);
+}
 
 class Observation {
   private bytes: Latin1 | undefined;
@@ -30,12 +59,7 @@ class Observation {
   ) {}
 
   get hello(): ClientHello | Error | undefined {
-    if (this.parsed || this.bytes === undefined) return this.parsed;
-    try {
-      return (this.parsed = new ParsedHello(fromLatin1(this.bytes)));
-    } catch (error) {
-      return (this.parsed = error as Error);
-    }
+    return this.bytes === undefined ? undefined : (this.parsed ??= parse(this.bytes));
   }
 
   onMessage(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
@@ -47,7 +71,15 @@ class Observation {
     if (contentType === SSL2_HELLO) {
       this.parsed = helloError('MALFORMED_HELLO', "The hello is in SSL 2's format", 0);
     }
-    return this.trace(sent, contentType, bytes) ?? (isFirstHello ? this.judgeHello() : undefined);
+    const refusal = this.trace(sent, contentType, bytes);
+    if (refusal || !isHello || this.helloListeners.length === 0) return refusal;
+    const first = this.hello as ClientHello | Error;
+    if (isFirstHello) return this.judge(first);
+    // A retry or a renegotiation must not bring in what the listeners have not seen.
+    const later = parse(bytes);
+    const isRepeat =
+      !(later instanceof Error || first instanceof Error) && offersOf(later) === offersOf(first);
+    return isRepeat ? undefined : this.judge(later);
   }
 
   private trace(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
@@ -60,14 +92,18 @@ class Observation {
       );
       // A socket that had already failed is sending its alert, which must go out.
       if (wasOpen && result instanceof Refusal) return result;
+      if (types.isPromise(result)) {
+        result.catch((cause: unknown) =>
+          connection.socket.destroy(callbackFailed('onHandshakeMessage', cause)),
+        );
+      }
     }
     return undefined;
   }
 
-  private judgeHello(): Refusal | undefined {
+  private judge(hello: ClientHello | Error): Refusal | undefined {
     const { connection } = this;
     for (const listener of this.helloListeners) {
-      const hello = this.hello as ClientHello | Error;
       // A hello that we cannot read must not get past the listener unseen.
       if (hello instanceof Error) return connection.fail(hello, ALERTS.decode_error);
       const result = connection.run('onClientHello', () => listener(hello, connection.socket));

@@ -36,13 +36,18 @@ function resume(connection: Connection, succeeded: boolean): void {
 function signLater(connection: Connection, key: SigningKey, request: SignRequest): void {
   const { socket, id } = connection;
   let waiting = true;
+  const releaseOutput = connection.holdOutput();
   const finish = (signature: Buffer | null): boolean => {
     waiting = false;
-    socket.off('close', abandon);
+    socket.off('close', abandon).off('end', hangUp);
+    // After the caller has resumed the handshake.
+    queueMicrotask(releaseOutput);
     return handshakeBinding().finishSignature(id, signature);
   };
   const abandon = (): void => void finish(null);
-  socket.on('close', abandon);
+  // A peer that has stopped sending can never finish the handshake.
+  const hangUp = (): void => void socket.destroy();
+  socket.on('close', abandon).on('end', hangUp);
 
   const obtain = async (): Promise<Buffer> => {
     // Leaves OpenSSL's stack before the signer runs.

@@ -26,6 +26,7 @@ export interface KeysBinding {
     chain: Buffer[],
     key: { id: number; asynchronous: boolean; digests: string[]; lacksPss: boolean },
   ): void;
+  selectCertificate(connection: number, context: NativeContext): void;
   prepareSigner(connection: number, asynchronous: boolean): void;
   finishSignature(connection: number, signature: Buffer | null): boolean;
 

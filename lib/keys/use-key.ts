@@ -27,6 +27,8 @@ class ContextKeys implements ContextFeature {
   /** OpenSSL holds one key of each type. Null stands for one that it signs with by itself. */
   readonly byType = new Map<string | undefined, InstalledKey | null>();
 
+  constructor(private readonly context: ContextState) {}
+
   get active(): boolean {
     return this.byType.size > 0;
   }
@@ -40,6 +42,8 @@ class ContextKeys implements ContextFeature {
 
   attachThroughSni(connection: Connection): void {
     binding().clearCertificates(connection.id);
+    if (this.byType.size > 1)
+      handshakeBinding().selectCertificate(connection.id, this.context.native);
     this.attach(connection);
   }
 

@@ -11,6 +11,7 @@ export interface CoreBinding {
   watchConnections(): void;
   messageCallback(): object;
   takeMessageSlot(connection: number, previous: object | true | undefined): boolean;
+  isInHandshakeCall(connection: number): boolean;
   clearCertificates(connection: number): void;
   attachConnection(contextIdentity: number, twin: object): number;
 }

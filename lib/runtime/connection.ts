@@ -36,6 +36,7 @@ export class Connection {
   private insideOpenSsl = false;
   private shielded = false;
   private failed = false;
+  private held: (() => void)[] | undefined;
 
   constructor(
     readonly socket: InternalSocket,
@@ -91,6 +92,8 @@ export class Connection {
     this.failed = true;
     this.handle.onerror = ignore;
     this.handle.onhandshakedone = ignore;
+    // OpenSSL may still deliver data from the same read, which Node would take for an error number.
+    this.handle.onread = ignore;
     // As in Node's own handshake errors, listeners can still read the peer's address.
     this.socket._closeAfterHandlingError = true;
     this.socket.destroy(error);
@@ -98,11 +101,38 @@ export class Connection {
     return new Refusal(alert);
   }
 
+  /**
+   * Keeps writes and the end of the stream waiting until the returned function is called. Node's
+   * wrapper of a JavaScript stream asserts if they overlap with a handshake that we resume.
+   */
+  holdOutput(): () => void {
+    this.shield();
+    const held: (() => void)[] = (this.held = []);
+    const { socket } = this;
+    const final = socket._final.bind(socket);
+    const heldFinal: typeof final = (done) =>
+      this.held ? void this.held.push(() => final(done)) : final(done);
+    socket._final = heldFinal;
+    return () => {
+      if (this.held === held) this.held = undefined;
+      for (const action of held.splice(0)) action();
+    };
+  }
+
   /** OpenSSL calls us outside Node's callback scope, where ticks and promises would stall. */
   scheduleTurn(): void {
     if (turnScheduled) return;
     turnScheduled = true;
     setImmediate(endTurn);
+  }
+
+  private mustDeferClose(): boolean {
+    if (this.insideOpenSsl) return true;
+    // With the socket beneath gone, Node frees the SSL at once. That must wait for OpenSSL to return,
+    // and no longer, or HTTP/2 could write to the stream that is gone.
+    return this.handle._parentWrap?._handle === null
+      ? binding().isInHandshakeCall(this.id)
+      : this.failed;
   }
 
   /**
@@ -117,11 +147,12 @@ export class Connection {
     const close = handle.close;
     // Named first: V8 puts a function literal that is assigned to a property in the old generation.
     const shieldedWrite: typeof write = (...args) => {
-      if (this.insideOpenSsl) setImmediate(() => write.apply(socket, args));
+      if (this.held) this.held.push(() => write.apply(socket, args));
+      else if (this.insideOpenSsl) setImmediate(() => shieldedWrite(...args));
       else write.apply(socket, args);
     };
     const shieldedClose: typeof close = (callback) => {
-      if (this.insideOpenSsl || this.failed) setImmediate(() => close.call(handle, callback));
+      if (this.mustDeferClose()) setImmediate(() => close.call(handle, callback));
       else close.call(handle, callback);
     };
     socket._writeGeneric = shieldedWrite;

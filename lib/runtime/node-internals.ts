@@ -5,6 +5,7 @@ import * as tls from 'node:tls';
 export interface NativeContext {
   getCertificate(): Buffer | null;
   setCert(pem: string): void;
+  addCACert(pem: string): void;
 }
 
 /** Node's native TLSWrap. */
@@ -20,6 +21,8 @@ export interface TlsHandle {
   close: (callback?: () => void) => void;
   onerror: (error: Error) => void;
   onhandshakedone: () => void;
+  onread: () => void;
+  _parentWrap: { _handle: unknown } | null;
 }
 
 export interface InternalSocket extends tls.TLSSocket {

@@ -29,6 +29,8 @@ class Connection {
 
   SSL* ssl() const { return ssl_; }
   int64_t id() const { return id_; }
+  // Whether OpenSSL's handshake code is on the stack now.
+  bool in_handshake_call() const { return in_handshake_call_; }
 
   // This connection's observer of class T, made at first use.
   template <typename T>
@@ -111,6 +113,7 @@ class Connection {
   SSL* ssl_;
   Napi::ObjectReference twin_;
   int64_t id_;
+  bool in_handshake_call_ = false;
   void (*previous_info_callback_)(const SSL*, int, int) = nullptr;
   MessageCallback* previous_message_callback_ = nullptr;
   std::array<std::unique_ptr<Observer>, Observer::kKindCount> observers_;

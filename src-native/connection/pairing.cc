@@ -49,6 +49,12 @@ Napi::Value TakeMessageSlot(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), previous || info[1].IsUndefined());
 }
 
+// (connectionId)
+Napi::Value IsInHandshakeCall(const Napi::CallbackInfo& info) {
+  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  return Napi::Boolean::New(info.Env(), connection && connection->in_handshake_call());
+}
+
 // SSL_certs_clear: (connectionId)
 void ClearCertificates(const Napi::CallbackInfo& info) {
   Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
@@ -61,6 +67,7 @@ void ExportPairing(Napi::Object exports) {
   Export<WatchConnections>(exports, "watchConnections");
   Export<MessageCallback>(exports, "messageCallback");
   Export<TakeMessageSlot>(exports, "takeMessageSlot");
+  Export<IsInHandshakeCall>(exports, "isInHandshakeCall");
   Export<ClearCertificates>(exports, "clearCertificates");
   Export<AttachConnection>(exports, "attachConnection");
 }

@@ -13,6 +13,7 @@ void Connection::TakeInfoSlot() {
 
 void Connection::OnInfo(const SSL* ssl, int where, int value) {
   for (Connection* each = First(ssl); each; each = each->next_.get()) {
+    if (!(where & SSL_CB_ALERT)) each->in_handshake_call_ = !(where & SSL_CB_EXIT);
     if (each->previous_info_callback_) each->previous_info_callback_(ssl, where, value);
   }
   for (Connection* each = First(ssl); each; each = each->next_.get()) {

@@ -1,4 +1,4 @@
-// Passes a connection's first ClientHello, or all its handshake messages, to JavaScript.
+// Passes a connection's ClientHellos, or all its handshake messages, to JavaScript.
 #include "connection/connection.h"
 #include "connection/refusal.h"
 #include "exports.h"
@@ -15,12 +15,11 @@ class MessageTap : public Observer {
   void WantEverything() { wants_everything_ = true; }
 
   void OnMessage(Message& message) override {
-    if (refused_ || (saw_first_ && !wants_everything_)) return;
-    saw_first_ = true;
+    bool is_hello = message.Is(SSL3_MT_CLIENT_HELLO) || message.content_type == 0;
+    if (refused_ || !(is_hello || wants_everything_)) return;
     std::optional<int> alert = Report(message);
     if (!alert) return;
     refused_ = true;
-    bool is_hello = message.Is(SSL3_MT_CLIENT_HELLO) || message.content_type == 0;
     if (message.sent || !is_hello) return CutOff(connection_.ssl());
     const unsigned char sent[] = {SSL3_AL_FATAL, static_cast<unsigned char>(*alert)};
     if (RefuseHello(connection_.ssl(), sent[1]))
@@ -40,7 +39,6 @@ class MessageTap : public Observer {
 
   Connection& connection_;
   bool wants_everything_ = false;
-  bool saw_first_ = false;
   bool refused_ = false;
 };
 

@@ -31,6 +31,8 @@ void TranscriptFinder::Stop() {
 
 std::optional<Bytes> TranscriptFinder::Find(ByteView hello) {
   for (const BioPointer& candidate : candidates_) {
+    // A read-only BIO is a view of someone else's memory, which may have been freed since.
+    if (BIO_test_flags(candidate.get(), BIO_FLAGS_MEM_RDONLY)) continue;
     unsigned char* content = nullptr;
     long size = BIO_get_mem_data(candidate.get(), &content);
     if (size < static_cast<long>(hello.size)) continue;

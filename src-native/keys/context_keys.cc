@@ -65,6 +65,34 @@ Napi::Value FinishSignature(const Napi::CallbackInfo& info) {
                             connection->observer<HandshakeSigner>().Finish(std::move(signature)));
 }
 
+bool ClientAccepts(SSL* ssl, X509* certificate, EVP_PKEY* key) {
+  if (!(SSL_check_chain(ssl, certificate, key, nullptr) & CERT_PKEY_SIGN)) return false;
+  if (SSL_version(ssl) == TLS1_3_VERSION) return true;
+  int authentication = EVP_PKEY_is_a(key, "RSA") ? NID_auth_rsa : NID_auth_ecdsa;
+  STACK_OF(SSL_CIPHER)* offered = SSL_get_client_ciphers(ssl);
+  for (int i = 0; i < sk_SSL_CIPHER_num(offered); i++) {
+    if (SSL_CIPHER_get_auth_nid(sk_SSL_CIPHER_value(offered, i)) == authentication) return true;
+  }
+  return false;
+}
+
+// (connectionId, nativeContext). Node takes only the current certificate from an SNI context, so
+// this makes one current that the client accepts. RSA comes first in OpenSSL, and is the last
+// resort.
+void SelectCertificate(const Napi::CallbackInfo& info) {
+  SSL_CTX* context = SslContextOf(info[1]);
+  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  if (!connection) return;
+  X509* chosen = SSL_CTX_get0_certificate(context);
+  for (int step = SSL_CERT_SET_FIRST; SSL_CTX_set_current_cert(context, step);
+       step = SSL_CERT_SET_NEXT) {
+    X509* certificate = SSL_CTX_get0_certificate(context);
+    if (ClientAccepts(connection->ssl(), certificate, SSL_CTX_get0_privatekey(context)))
+      chosen = certificate;
+  }
+  SSL_CTX_select_current_cert(context, chosen);
+}
+
 // d2i_ECDSA_SIG: (der, size) => r and s with `size` bytes each, or undefined if malformed
 Napi::Value EcdsaToP1363(const Napi::CallbackInfo& info) {
   auto signature = FromDer<Owned<ECDSA_SIG, ECDSA_SIG_free>>(ViewOf(info[0]), d2i_ECDSA_SIG);
@@ -83,6 +111,7 @@ void ExportContextKeys(Napi::Object exports) {
   Export<UseCallbackKey>(exports, "useCallbackKey");
   Export<PrepareSigner>(exports, "prepareSigner");
   Export<FinishSignature>(exports, "finishSignature");
+  Export<SelectCertificate>(exports, "selectCertificate");
   Export<EcdsaToP1363>(exports, "ecdsaToP1363");
 }
 

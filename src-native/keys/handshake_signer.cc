@@ -8,6 +8,8 @@
 namespace tlscraft {
 namespace {
 
+constexpr size_t kMaxInputWhileWaiting = 4 << 20;
+
 // A provider is not told which SSL is signing, but the info callback runs before each message.
 thread_local SSL* current_ssl = nullptr;
 thread_local HandshakeSigner* signer_on_fiber = nullptr;
@@ -48,7 +50,14 @@ Bytes HandshakeSigner::WaitOnFiber(const CallbackKey& key, const SignatureReques
   key_ = &key;
   request_ = &request;
   // Node's reads and writes resume the job too. They must find it where it was.
-  while (!answer_) ASYNC_pause_job();
+  while (!answer_) {
+    ASYNC_pause_job();
+    // Node goes on buffering what the peer sends while OpenSSL reads none of it.
+    if (!answer_ && BIO_ctrl_pending(SSL_get_rbio(connection_.ssl())) > kMaxInputWhileWaiting) {
+      ERR_raise(ERR_LIB_SSL, SSL_R_EXCESSIVE_MESSAGE_SIZE);
+      answer_ = Bytes();
+    }
+  }
   request_ = nullptr;
   return *std::exchange(answer_, std::nullopt);
 }
@@ -91,7 +100,11 @@ void HandshakeSigner::StartJob() {
 }
 
 bool HandshakeSigner::Finish(Bytes signature) {
-  if (!request_) return false;
+  if (!request_) {
+    // A job that gave up inside one of Node's calls has left its reference behind.
+    waiting_ssl_.reset();
+    return false;
+  }
   answer_ = std::move(signature);
   return RunJob();
 }
@@ -124,7 +137,7 @@ void HandshakeSigner::DeferKeylog(const SSL* ssl, const char* line) {
 }
 
 void HandshakeSigner::OnDetach() {
-  if (!request_) return;
+  if (!waiting_ssl_) return;
   ErrorQueueGuard guard;
   // Node's side of the connection may be gone, and its trace BIO with it.
   SSL_set_msg_callback(connection_.ssl(), nullptr);

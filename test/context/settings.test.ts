@@ -10,6 +10,7 @@ import { fixturePath, identity, temporaryFolder } from '../support/fixtures';
 import { needs, start } from '../support/programs';
 import {
   attempt,
+  captureWarnings,
   clientContext,
   connect,
   createServer,
@@ -58,6 +59,22 @@ describe('configureContext', () => {
       (await handshake(createServer(options), { secureContext })).peer.authorized,
       false,
     );
+  });
+
+  it('warns of a raised level on an SNI context, and not of a lowered one', async () => {
+    const warnings = captureWarnings();
+    for (const [securityLevel, expected] of [
+      [0, 0],
+      [3, 1],
+    ]) {
+      const server = createServer();
+      server.addContext(
+        'localhost',
+        configured(clientContext(identity('p384')), { securityLevel }),
+      );
+      await handshake(server);
+      assert.equal(warnings.length, expected);
+    }
   });
 
   it('sets and clears option bits, all 64', async () => {

@@ -9,9 +9,13 @@ import {
   assertAlert,
   attempt,
   clientContext,
+  connect,
   createServer,
   FORCE_RETRY,
+  greeted,
   handshake,
+  listen,
+  VERSIONS,
 } from '../support/tls';
 import { trace } from '../support/trace';
 
@@ -87,6 +91,27 @@ describe('onHandshakeMessage', () => {
       }
     });
   }
+
+  it('gives a rejection to the socket, and not to the process', async () => {
+    const server = createServer();
+    const cause = new Error('late');
+    onHandshakeMessage(server, () => Promise.reject(cause));
+    assert.equal((await attempt(server)).serverError.cause, cause);
+  });
+
+  it('lets a listener destroy the socket beneath, at any message', async () => {
+    for (const maxVersion of VERSIONS) {
+      for (let destroyAt = 0; destroyAt < 6; destroyAt++) {
+        const server = createServer({ maxVersion });
+        let seen = 0;
+        onHandshakeMessage(
+          server,
+          (_message, socket: any) => seen++ === destroyAt && socket._parent.destroy(),
+        );
+        assert.ok(await greeted(connect(await listen(server))));
+      }
+    }
+  });
 
   it("goes on beside Node's own trace", async () => {
     const script = `${PRELUDE}

@@ -36,7 +36,7 @@ import {
   tap,
   VERSIONS,
 } from '../support/tls';
-import { helloWith, sni, toRecords } from './support';
+import { groups, helloWith, schemes, sni, toRecords, versions } from './support';
 
 const nameOf = (request) => getClientHello(request.socket)?.serverName;
 
@@ -203,6 +203,21 @@ describe('onClientHello', () => {
     onClientHello(server, (_hello, socket) => sockets.push(socket));
     const { peer } = await handshake(server);
     assert.ok(sockets.length === 1 && sockets[0] === peer);
+  });
+
+  it('judges a second hello that asks for another name', async () => {
+    const server = createServer({ ecdhCurve: 'P-256' });
+    onClientHello(server, ({ serverName }) => serverName === 'public');
+    const rest = [versions(0x304), groups(23), schemes(0x403), { type: 51, data: Buffer.alloc(2) }];
+    const hellos = ['public', 'secret'].map((name) =>
+      toRecords(helloWith([sni(name), ...rest], { cipherSuites: [0x1301] })),
+    );
+    hellos[1][2] = 3;
+    const { serverError, peer } = await send(server, Buffer.concat(hellos));
+    assert.deepEqual(
+      [serverError.code, getClientHello(peer)!.serverName],
+      ['ERR_TLSCRAFT_HELLO_REJECTED', 'public'],
+    );
   });
 
   it('never takes a Promise for acceptance', async () => {

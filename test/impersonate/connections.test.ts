@@ -10,7 +10,7 @@ import { externalKey } from '../keys/support';
 import { afterTest } from '../support/cleanup';
 import { identity } from '../support/fixtures';
 import { PRELUDE } from '../support/programs';
-import { connect, greeted, handshake, HOST, httpsGet, listen } from '../support/tls';
+import { connect, greeted, handshake, HOST, httpsGet, listen, streamPair } from '../support/tls';
 import { as, JA4, PROFILES, RETRY, trackingServer } from './support';
 
 const answerJa4 = (req, res) => res.end(getClientHello(req.socket)!.ja4);
@@ -86,6 +86,16 @@ describe('impersonate: connections', () => {
       await httpsGet(port, { ...as('chrome'), ALPNProtocols: ['http/1.1'] } as any),
       JA4.chrome.replace('h2', 'h1'),
     );
+  });
+
+  it('survives data that arrives with the Finished of a connection that it refuses', async () => {
+    const server = http2.createSecureServer({ ...identity(), maxVersion: 'TLSv1.2' });
+    const [near, far] = streamPair({ coalesce: true });
+    server.on('sessionError', () => {}).emit('connection', far);
+    const createConnection = () => connect(0, { socket: near, ...as('chrome') });
+    await assert.rejects(httpsGet(0, { createConnection, agent: undefined }), {
+      code: 'ERR_TLSCRAFT_ADVERTISED_ONLY',
+    });
   });
 
   it("keeps two profiles apart in one agent's sockets and tickets", async () => {

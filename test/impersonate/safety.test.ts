@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import * as net from 'node:net';
 import {
@@ -6,6 +7,7 @@ import {
   configureContext,
   impersonate,
   inspectContext,
+  onHandshakeMessage,
   parseClientHello,
 } from 'tlscraft';
 import { encodeVector } from '../../lib/hello/write';
@@ -23,7 +25,7 @@ import {
   VERSIONS,
 } from '../support/tls';
 import { trace } from '../support/trace';
-import { as, helloOf, specWith } from './support';
+import { as, helloOf, RETRY, specWith } from './support';
 
 const hex = (text: string) => Buffer.from(text, 'hex');
 
@@ -251,6 +253,17 @@ describe('impersonate: safety', () => {
     }
     await new Promise((resolve) => setTimeout(resolve, 20));
     assert.deepEqual(packets, []);
+  });
+
+  it('reads no freed memory when a callback parses PEM during a retry', async () => {
+    const tlsOptions = as('chrome');
+    onHandshakeMessage(tlsOptions.secureContext, ({ name }) => {
+      if (name !== 'HelloRetryRequest') return;
+      new X509Certificate(Buffer.from(identity().cert.padEnd(2 ** 26)));
+      globalThis.gc!();
+      globalThis.gc!();
+    });
+    assert.equal((await handshake(createServer(RETRY), tlsOptions)).client.authorized, true);
   });
 
   it('sends no stock hello in a renegotiation', async () => {

@@ -3,6 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import * as http2 from 'node:http2';
 import * as https from 'node:https';
+import * as net from 'node:net';
+import * as tls from 'node:tls';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { usePrivateKey } from 'tlscraft';
@@ -22,6 +24,7 @@ import {
   HOST,
   httpsGet,
   listen,
+  nextOutcome,
   streamPair,
   VERSIONS,
 } from '../support/tls';
@@ -222,6 +225,52 @@ describe('asynchronous signing', () => {
       [(client.getEphemeralKeyInfo() as any).name, peer.authorized],
       ['secp521r1', true],
     );
+  });
+
+  it('serves both keys of an SNI context', async () => {
+    const context = contextWith(externalKey('p384'), 'p384');
+    usePrivateKey(context, externalKey('rsa'), { cert: identity('rsa').cert });
+    const server = createServer();
+    server.addContext('localhost', context);
+    for (const [sigalgs, name] of [
+      ['ecdsa_secp384r1_sha384', 'p384'],
+      ['rsa_pss_rsae_sha256', 'rsa'],
+    ]) {
+      assert.equal(
+        (await handshake(server, { sigalgs })).client.getPeerCertificate().subject.CN,
+        name,
+      );
+    }
+    const { client } = await handshake(server, {
+      maxVersion: 'TLSv1.2',
+      ciphers: 'ECDHE-RSA-AES128-GCM-SHA256',
+    });
+    assert.equal(client.getPeerCertificate().subject.CN, 'rsa');
+  });
+
+  it('drops a peer that floods a waiting handshake', async () => {
+    const raw: any = {};
+    const sign = () => new Promise(() => raw.socket.write(Buffer.alloc(2 ** 24)));
+    const server = serverWith(externalKey('server', 'sign', { sign }));
+    const outcome = nextOutcome(server);
+    raw.socket = net.connect(await listen(server), HOST).on('error', () => {});
+    const [near, far] = streamPair();
+    far.pipe(raw.socket);
+    connect(0, { socket: near }).on('error', () => {});
+    assert.equal((await outcome).serverError.code, 'ERR_SSL_EXCESSIVE_MESSAGE_SIZE');
+  });
+
+  it('delivers what is written, and the end, during a signature over a stream in memory', async () => {
+    const sign = async (request) => {
+      request.socket.write('');
+      request.socket.end('early');
+      return signerOf('server')(request);
+    };
+    const server = tls.createServer();
+    usePrivateKey(server, externalKey('server', 'sign', { sign }), { cert: identity().cert });
+    const [near, far] = streamPair();
+    server.emit('connection', far);
+    assert.equal(await text(connect(0, { socket: near })), 'early');
   });
 
   it('signs again in a renegotiation', async () => {

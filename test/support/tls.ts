@@ -106,20 +106,26 @@ export function httpsGet(port: number, options: https.RequestOptions = {}): Prom
   });
 }
 
-/** Two streams joined in memory. */
-export function streamPair(): [Duplex, Duplex] {
-  const end = (other: () => Duplex) =>
-    new Duplex({
+/** Two streams joined in memory. With `coalesce`, writes close together arrive as one read. */
+export function streamPair({ coalesce = false } = {}): [Duplex, Duplex] {
+  const end = (other: () => Duplex) => {
+    const queued: Buffer[] = [];
+    const flush = () => queued.length > 0 && other().push(Buffer.concat(queued.splice(0)));
+    return new Duplex({
       read() {},
       write(chunk, _encoding, done) {
-        other().push(chunk);
+        queued.push(chunk);
+        if (coalesce) setTimeout(flush, 20);
+        else flush();
         done();
       },
       final(done) {
+        flush();
         other().push(null);
         done();
       },
     });
+  };
   const pair: [Duplex, Duplex] = [end(() => pair[1]), end(() => pair[0])];
   return pair;
 }
