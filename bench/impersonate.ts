@@ -1,7 +1,9 @@
+import { createRequire } from 'node:module';
 import { Readable } from 'node:stream';
 import { readTlsClientHello } from 'read-tls-client-hello';
 import { capabilities, impersonate, parseClientHello } from 'tlscraft';
 import { captureHello } from '../scripts/support/browsers';
+import { fetchPackage } from '../scripts/support/packages';
 import { interleave, reportMemoryGrowth } from './support/pair';
 import { medianRatio, report, timeInTurn } from './support/report';
 import { fixture, stockClient } from './support/variant';
@@ -24,7 +26,10 @@ async function compareContexts(): Promise<void> {
   if (Number(process.versions.node.split('.')[0]) < 24) {
     return console.log('  tls-impersonate needs Node 24.15, so making a context is not compared');
   }
-  const peer = await import('tls-impersonate');
+  // Fetched here, because installing it fails on an older Node.
+  const peer: { impersonateFromClientHello(hello: unknown): unknown } = createRequire(__filename)(
+    fetchPackage('tls-impersonate@0.1.0'),
+  );
   const bytes = await captureHello('chromium');
   const ourHello = parseClientHello(bytes);
   const theirHello = await readTlsClientHello(Readable.from([bytes], { objectMode: false }));

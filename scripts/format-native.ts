@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, run } from './support/build';
 
-const sources = ['src-native', 'test'].flatMap((folder) =>
+const sources = ['src-native', 'scripts', 'test'].flatMap((folder) =>
   readdirSync(join(ROOT, folder), { recursive: true, encoding: 'utf8' })
     .filter((name) => /\.(c|cc|h)$/.test(name))
     .map((name) => join(folder, name)),

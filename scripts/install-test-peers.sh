@@ -1,11 +1,15 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the build and the tests use, if any is missing.
+# With --emulators, also those that run the binaries of other platforms.
 set -euo pipefail
 
 packages=(
-  g++ make python3 openssl tshark curl gnutls-bin chromium nginx-light default-jdk-headless
+  g++ make python3 git llvm openssl tshark curl gnutls-bin chromium nginx-light default-jdk-headless
   softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0
 )
+if [ "${1:-}" = --emulators ]; then
+  packages+=(qemu-user libc6-arm64-cross libstdc++6-arm64-cross libatomic1-arm64-cross wine wine64)
+fi
 
 installed=$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>/dev/null | grep -cx installed || true)
 [ "$installed" -eq "${#packages[@]}" ] && exit 0

@@ -1,6 +1,6 @@
 // Makes a checkout ready to run: dependencies, the addon and dist/. Steps that are up to date are
 // skipped. Plain JavaScript, because it runs before anything is installed.
-const { existsSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { existsSync, readFileSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { buildAddon, isStale, npm, ROOT, run } = require('./support/build');
 
@@ -14,11 +14,12 @@ function installDependencies() {
 }
 
 function compileTypeScript() {
-  if (!isStale('dist/index.js', ['lib', 'tsconfig.json', 'tsconfig.build.json'])) return;
+  if (
+    !isStale('dist/index.js', ['lib', 'scripts/compile.js', 'tsconfig.json', 'tsconfig.build.json'])
+  )
+    return;
   console.log('Compiling TypeScript...');
-  rmSync(join(ROOT, 'dist'), { recursive: true, force: true });
-  const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
-  run(process.execPath, [tsc, '-p', 'tsconfig.build.json', '--noEmitOnError']);
+  run(process.execPath, ['scripts/compile.js']);
 }
 
 installDependencies();

@@ -2,7 +2,8 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { codedError, messageOf } from './errors';
 
-const PACKAGE_ROOT = join(__dirname, '..', '..');
+// This file runs as part of dist/bundle.js.
+const PACKAGE_ROOT = join(__dirname, '..');
 const BUILD_ADVICE = 'Build one with: npm rebuild tlscraft --build-from-source';
 
 function describeRuntime(): string {

@@ -2,7 +2,8 @@ const { spawnSync } = require('node:child_process');
 const { existsSync, readdirSync, statSync } = require('node:fs');
 const { dirname, join, resolve } = require('node:path');
 
-const ROOT = resolve(__dirname, '..', '..');
+// By the package's name, since the benchmarks run a compiled copy of this file.
+const ROOT = dirname(require.resolve('tlscraft/package.json'));
 const NATIVE_SOURCES = ['src-native', 'binding.gyp'];
 
 /**

@@ -6,6 +6,8 @@ import * as tlscraft from 'tlscraft';
 import { ROOT, temporaryFolder } from '../support/fixtures';
 import { inChild, needs, succeed } from '../support/programs';
 
+const PLAIN_SEARCH = 'delete process.env.TLSCRAFT_PREBUILD; delete process.env.PREBUILDS_ONLY';
+
 /** The package without its binary. */
 function bareCopy() {
   const folder = temporaryFolder();
@@ -52,7 +54,7 @@ describe('loading', () => {
   });
 
   it('names the platform and the remedy when there is no binary', async () => {
-    const output = await firstError(bareCopy(), 'delete process.env.TLSCRAFT_PREBUILD');
+    const output = await firstError(bareCopy(), PLAIN_SEARCH);
     assert.match(output, /^ERR_TLSCRAFT_NO_BINARY .*npm rebuild tlscraft/);
     assert.ok(
       output.includes(`${process.platform}-${process.arch}`) && output.includes(process.version),
@@ -64,7 +66,7 @@ describe('loading', () => {
     mkdirSync(join(folder, 'build', 'Release'), { recursive: true });
     writeFileSync(join(folder, 'build', 'Release', 'tlscraft.node'), 'not a library');
     assert.match(
-      await firstError(folder, 'delete process.env.TLSCRAFT_PREBUILD'),
+      await firstError(folder, PLAIN_SEARCH),
       /^ERR_TLSCRAFT_UNSUPPORTED_RUNTIME .*does not load/,
     );
   });
@@ -94,7 +96,7 @@ describe('loading', () => {
           return real(handle, name);
         }`;
       await succeed('cc', ['-shared', '-fPIC', '-xc', '-o', library, '-'], { input });
-      const output = await firstError(ROOT, 'delete process.env.TLSCRAFT_PREBUILD', {
+      const output = await firstError(ROOT, PLAIN_SEARCH, {
         LD_PRELOAD: library,
       });
       assert.match(output, /^ERR_TLSCRAFT_UNSUPPORTED_RUNTIME /);

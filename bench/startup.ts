@@ -1,0 +1,19 @@
+import { execFileSync } from 'node:child_process';
+import { medianRatio, report, timeInTurn } from './support/report';
+
+const start = (script: string) => (): unknown => execFileSync(process.execPath, ['-e', script]);
+
+export async function run(): Promise<void> {
+  const tasks = {
+    stock: start("require('tls')"),
+    loaded: start("require('tls'); require('tlscraft')"),
+    used: start("require('tls'); require('tlscraft').isPredefinedExtension(0)"),
+  };
+  const { stock, loaded, used } = await timeInTurn(1, tasks, 61);
+  report(
+    "require('tlscraft'), start-up against a Node that loads tls",
+    medianRatio(loaded, stock),
+    { max: 1.25 },
+  );
+  report('the same with a first call, which loads the addon', medianRatio(used, stock));
+}

@@ -1,0 +1,36 @@
+// Compiles lib/ into dist/: type declarations by tsc, and the code as one bundle, because loading
+// sixty small files would add a third to Node's start-up.
+const { buildSync } = require('esbuild');
+const { rmSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { ROOT, run } = require('./support/build');
+
+const DIST = join(ROOT, 'dist');
+/** Each public entry: its file in dist/, and its source. They share one bundle, and so one state. */
+const ENTRIES = { index: './lib/index' };
+
+rmSync(DIST, { recursive: true, force: true });
+run(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', 'tsconfig.build.json']);
+
+const loaders = Object.entries(ENTRIES).map(
+  ([name, source]) => `exports.${name} = () => require('${source}');`,
+);
+buildSync({
+  stdin: { contents: loaders.join('\n'), resolveDir: ROOT },
+  absWorkingDir: ROOT,
+  outfile: join(DIST, 'bundle.js'),
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  target: 'node20',
+});
+
+for (const name of Object.keys(ENTRIES)) {
+  // Spelt out, since that is how Node finds the names for `import`.
+  const names = Object.keys(require(join(DIST, 'bundle.js'))[name]());
+  const lines = names.map((each) => `exports.${each} = api.${each};`);
+  writeFileSync(
+    join(DIST, `${name}.js`),
+    [`'use strict';`, `const api = require('./bundle.js').${name}();`, ...lines, ''].join('\n'),
+  );
+}

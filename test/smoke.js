@@ -1,0 +1,96 @@
+// Every feature once, with nothing but Node and the package, for platforms and installs where the
+// suite cannot run.
+const assert = require('node:assert/strict');
+const { createPrivateKey, sign } = require('node:crypto');
+const { once } = require('node:events');
+const { readFileSync } = require('node:fs');
+const { basename, join } = require('node:path');
+const tls = require('node:tls');
+const { isMainThread, Worker } = require('node:worker_threads');
+const tlscraft = require('tlscraft');
+
+const pathOf = (name) => join(__dirname, 'fixtures', name);
+const [ca, cert, key] = ['ca-cert', 'server-cert', 'server-key'].map((name) =>
+  readFileSync(pathOf(`${name}.pem`)),
+);
+const { asyncSigning, engines } = tlscraft.capabilities();
+
+async function handshakeWith(privateKey, offload, maxVersion) {
+  const server = tls.createServer(
+    { ca, maxVersion, requestCert: true, ecdhCurve: 'P-384:P-256' },
+    (socket) => setImmediate(() => socket.end(tlscraft.getClientHello(socket).ja4)),
+  );
+  const { tlsOptions } = tlscraft.impersonate('chrome-156', { ca });
+  const seen = [];
+  for (const target of [server, tlsOptions.secureContext]) {
+    tlscraft.usePrivateKey(target, privateKey, { cert, offload });
+    tlscraft.addCustomExtension(target, {
+      extensionType: 0xca34,
+      context: 0x580,
+      add: () => Buffer.from('x'),
+    });
+    tlscraft.configureContext(target, { numTickets: 1 });
+    tlscraft.onVerifyCertificate(target, ({ valid }) => void seen.push(valid));
+  }
+  tlscraft.onClientHello(server, ({ serverName }) => serverName === 'localhost');
+  tlscraft.onHandshakeMessage(server, ({ name }) => name === 'Finished' && seen.push(name));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const options = {
+    ...tlsOptions,
+    port: server.address().port,
+    host: '127.0.0.1',
+    servername: 'localhost',
+  };
+
+  let session;
+  for (const resumed of [false, true]) {
+    const client = tls
+      .connect({ ...options, session })
+      .on('session', (ticket) => (session = ticket));
+    const [ja4] = await once(client, 'data');
+    assert.match(String(ja4), /^t13d151\dh2_8daaf6152771_/);
+    assert.equal(client.isSessionReused(), resumed);
+    assert.equal(String(tlscraft.getPeerExtensions(client)[0].data), 'x');
+  }
+  assert.deepEqual(seen.sort(), [...Array(4).fill('Finished'), true, true]);
+  const [refusal] = await once(tls.connect({ ...options, servername: 'other' }), 'error');
+  assert.match(refusal.message, /handshake failure/);
+  server.close();
+}
+
+async function main() {
+  const signSync = ({ hash, data }) => sign(hash, data, key);
+  const provider = tlscraft.loadProvider('default');
+  const keys = [
+    [tlscraft.createExternalKey({ publicKey: cert, signSync }), false],
+    [provider.loadPrivateKey(pathOf('server-key.pem')), asyncSigning],
+    [createPrivateKey(key), false],
+  ];
+  if (asyncSigning)
+    keys.push([
+      tlscraft.createExternalKey({ publicKey: cert, sign: async (request) => signSync(request) }),
+      false,
+    ]);
+  for (const [privateKey, offload] of keys) {
+    for (const maxVersion of ['TLSv1.2', 'TLSv1.3'])
+      await handshakeWith(privateKey, offload, maxVersion);
+  }
+  if (engines) assert.ok(tlscraft.listEngines().some(({ id }) => id === 'dynamic'));
+  // A C++ exception must unwind on this platform too.
+  assert.throws(() => provider.loadPrivateKey(pathOf('none')), {
+    code: 'ERR_TLSCRAFT_KEY_NOT_FOUND',
+  });
+  provider.close();
+
+  if (!isMainThread) return;
+  assert.deepEqual(await once(new Worker(__filename), 'exit'), [0]);
+  const { platform, arch, version, execPath } = process;
+  console.log(
+    `Smoke test passed: ${basename(execPath)} ${version}, ${platform}-${arch}, asyncSigning ${asyncSigning}`,
+  );
+  process.exitCode = 0;
+}
+
+// A handshake that stalls lets the event loop run dry, and must not count as a pass.
+if (isMainThread) process.exitCode = 1;
+void main();
