@@ -7,7 +7,7 @@ const { ROOT, run } = require('./support/build');
 
 const DIST = join(ROOT, 'dist');
 /** Each public entry: its file in dist/, and its source. They share one bundle, and so one state. */
-const ENTRIES = { index: './lib/index' };
+const ENTRIES = { index: './lib/index', pki: './lib/pki/index' };
 
 rmSync(DIST, { recursive: true, force: true });
 run(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', 'tsconfig.build.json']);

@@ -4,7 +4,7 @@
 set -euo pipefail
 
 packages=(
-  g++ make python3 git llvm openssl tshark curl gnutls-bin chromium nginx-light default-jdk-headless
+  g++ make python3 git llvm openssl tshark curl gnutls-bin chromium libnss3-tools nginx-light default-jdk-headless
   softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0
 )
 if [ "${1:-}" = --emulators ]; then

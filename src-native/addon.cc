@@ -25,6 +25,9 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportStaticExtensions(exports);
   ExportOffer(exports);
   ExportRewriter(exports);
+  ExportDecoders(exports);
+  ExportContainers(exports);
+  ExportTrust(exports);
   return exports;
 }
 

@@ -34,5 +34,8 @@ void ExportVerifier(Napi::Object exports);
 void ExportStaticExtensions(Napi::Object exports);
 void ExportOffer(Napi::Object exports);
 void ExportRewriter(Napi::Object exports);
+void ExportDecoders(Napi::Object exports);
+void ExportContainers(Napi::Object exports);
+void ExportTrust(Napi::Object exports);
 
 }  // namespace tlscraft

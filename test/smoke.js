@@ -3,11 +3,13 @@
 const assert = require('node:assert/strict');
 const { createPrivateKey, sign } = require('node:crypto');
 const { once } = require('node:events');
-const { readFileSync } = require('node:fs');
+const { mkdtempSync, readFileSync, rmSync } = require('node:fs');
+const { tmpdir } = require('node:os');
 const { basename, join } = require('node:path');
 const tls = require('node:tls');
 const { isMainThread, Worker } = require('node:worker_threads');
 const tlscraft = require('tlscraft');
+const pki = require('tlscraft/pki');
 
 const pathOf = (name) => join(__dirname, 'fixtures', name);
 const [ca, cert, key] = ['ca-cert', 'server-cert', 'server-key'].map((name) =>
@@ -58,6 +60,28 @@ async function handshakeWith(privateKey, offload, maxVersion) {
   server.close();
 }
 
+async function exercisePki() {
+  const directory = mkdtempSync(join(tmpdir(), 'tlscraft-smoke-'));
+  const authority = await pki.CertificateAuthority.create({ directory, password: 'secret' });
+  const request = await pki.createCertificateRequest({ subject: { commonName: 'żółw.test' }, signingKey: key });
+  const { certificate } = await (await pki.CertificateAuthority.open(directory, { password: 'secret' })).issue({ request });
+  assert.equal(pki.describeCertificate(certificate).altNames[0].value, 'xn--w-uga1v8h.test');
+  const crls = await authority.revoke(certificate);
+  assert.equal(pki.verifyChain(certificate, { roots: authority.chain, crls }).error.code, 'CERT_REVOKED');
+  const files = [false, true].map((legacy) => pki.createPkcs12({ privateKey: key, certificates: certificate, password: 'x', legacy, iterations: 99 }));
+  for (const file of [...files, pki.createPkcs7({ certificates: certificate })]) {
+    assert.deepEqual(pki.readKeyMaterial(file, { password: 'x' }).certificates[0].raw, certificate.raw);
+  }
+
+  const server = tls.createServer({ SNICallback: authority.sniCallback() }, (socket) => socket.end());
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const secureContext = tls.createSecureContext();
+  pki.trustCertificates(secureContext, authority.chain);
+  await once(tls.connect(server.address().port, '127.0.0.1', { secureContext, servername: 'a.test' }), 'secureConnect');
+  server.close();
+  rmSync(directory, { recursive: true });
+}
+
 async function main() {
   const signSync = ({ hash, data }) => sign(hash, data, key);
   const provider = tlscraft.loadProvider('default');
@@ -81,6 +105,7 @@ async function main() {
     code: 'ERR_TLSCRAFT_KEY_NOT_FOUND',
   });
   provider.close();
+  await exercisePki();
 
   if (!isMainThread) return;
   assert.deepEqual(await once(new Worker(__filename), 'exit'), [0]);

@@ -4,10 +4,10 @@ import type { Connection } from '../runtime/connection';
 import { ContextState, type ContextFeature } from '../runtime/context-state';
 import type { NativeContext } from '../runtime/node-internals';
 import { applyToTarget, resolveTarget, type Target } from '../runtime/target';
+import { VERIFY_FLAGS } from '../runtime/verification';
 import {
   COMPRESSION_ALGORITHMS,
   toNativeSettings,
-  VERIFY_FLAGS,
   type CompressionAlgorithm,
   type ContextSettings,
   type NativeSettings,

@@ -5,25 +5,9 @@ import {
   checkInteger,
   checkObject,
   checkString,
-  wrongType,
+  checkList,
 } from '../runtime/validate';
-
-export const VERIFY_FLAGS = {
-  crlCheck: 0x4,
-  crlCheckAll: 0x8,
-  strict: 0x20,
-  policyCheck: 0x80,
-  explicitPolicy: 0x100,
-  inhibitAnyPolicy: 0x200,
-  inhibitPolicyMapping: 0x400,
-  extendedCrlSupport: 0x1000,
-  useDeltaCrls: 0x2000,
-  checkRootSignature: 0x4000,
-  trustedFirst: 0x8000,
-  partialChain: 0x80000,
-  noAlternativeChains: 0x100000,
-  noTimeCheck: 0x200000,
-} as const;
+import { VERIFY_FLAGS } from '../runtime/verification';
 
 /** In the order of their numbers in RFC 8879, from 1. */
 export const COMPRESSION_ALGORITHMS = ['zlib', 'brotli', 'zstd'] as const;
@@ -64,8 +48,7 @@ function checkBits(value: unknown, name: string): bigint {
 }
 
 function checkNames<T extends string>(value: unknown, name: string, choices: readonly T[]): T[] {
-  if (!Array.isArray(value)) throw wrongType(name, 'an array', value);
-  return [...new Set(value.map((each) => checkChoice(each, `Each of ${name}`, choices)))];
+  return [...new Set(checkList(value, name, (each, field) => checkChoice(each, field, choices)))];
 }
 
 function checkCommands(value: unknown, name: string): [string, string][] {

@@ -1,9 +1,10 @@
-import { X509Certificate } from 'node:crypto';
+import type { X509Certificate } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { ALERTS } from '../runtime/alert';
 import { fromLatin1, type Latin1 } from '../runtime/binding';
+import { certificateFromDer } from '../runtime/certificates';
 import { Connection, Refusal } from '../runtime/connection';
 import { codedError } from '../runtime/errors';
 import { isThenable, wrongResult } from '../runtime/validate';
@@ -39,7 +40,7 @@ function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): Ex
     socket,
     chainIndex,
     get certificate() {
-      return (parsed ??= new X509Certificate(fromLatin1(der)));
+      return (parsed ??= certificateFromDer(fromLatin1(der)));
     },
   };
 }

@@ -1,7 +1,8 @@
-import { X509Certificate, type KeyObject } from 'node:crypto';
+import type { KeyObject, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { capabilities } from '../runtime/capabilities';
 import type { ContextFeature, ContextState } from '../runtime/context-state';
+import { certificateFromDer } from '../runtime/certificates';
 import { codedError } from '../runtime/errors';
 import { applyToTarget, type Target } from '../runtime/target';
 import {
@@ -142,7 +143,7 @@ class LoadedEngine implements Engine {
     if (!this.commands().some(({ name }) => name === 'LOAD_CERT_CTRL')) {
       throw codedError('UNSUPPORTED', `The engine ${this.id} cannot load certificates`);
     }
-    return new X509Certificate(native().loadEngineCertificate(this.id, checkString(id, 'id')));
+    return certificateFromDer(native().loadEngineCertificate(this.id, checkString(id, 'id')));
   }
 
   setDefault(methods: EngineMethod | readonly EngineMethod[] | number): void {

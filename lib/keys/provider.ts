@@ -1,6 +1,7 @@
-import { X509Certificate } from 'node:crypto';
+import type { X509Certificate } from 'node:crypto';
 import { parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { certificateFromDer } from '../runtime/certificates';
 import { codedError } from '../runtime/errors';
 import { checkObject, checkString } from '../runtime/validate';
 import { findModule, installedModules } from './modules';
@@ -81,7 +82,7 @@ class LoadedProvider implements Provider {
 
   loadCertificate(uri: string): X509Certificate {
     this.#keys.checkOpen();
-    return new X509Certificate(native().loadProviderCertificate(this.#handle, ...locate(uri)));
+    return certificateFromDer(native().loadProviderCertificate(this.#handle, ...locate(uri)));
   }
 
   close(): void {

@@ -9,6 +9,15 @@ export type Certificates =
 
 const PEM_CERTIFICATE = /-----BEGIN (?:TRUSTED |X509 )?CERTIFICATE-----/;
 
+export function toPem(label: string, der: Buffer): string {
+  return `-----BEGIN ${label}-----\n${der.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
+}
+
+/** Node looks for PEM first, and would find a certificate that is only quoted inside this one. */
+export function certificateFromDer(der: Buffer): X509Certificate {
+  return new X509Certificate(der.includes('-----BEGIN') ? toPem('CERTIFICATE', der) : der);
+}
+
 function parse(input: unknown, name: string): X509Certificate[] {
   if (input instanceof X509Certificate) return [input];
   if (typeof input !== 'string' && !types.isUint8Array(input)) {
@@ -19,7 +28,7 @@ function parse(input: unknown, name: string): X509Certificate[] {
   const certificates = blocks.filter((block) => PEM_CERTIFICATE.test(block));
   try {
     if (certificates.length === 0 || (bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80)) {
-      return [new X509Certificate(bytes)];
+      return [certificateFromDer(bytes)];
     }
     return certificates.map((block) => new X509Certificate(block));
   } catch (cause) {

@@ -57,6 +57,17 @@ export function checkChoice<const T extends string | number>(
   throw codedError('INVALID_ARG_VALUE', `${name} must be one of: ${choices.join(', ')}`);
 }
 
+/** Maps an optional array. `each` gets an item, and its name for errors. */
+export function checkList<Item, Result>(
+  value: unknown,
+  name: string,
+  each: (item: Item, name: string) => Result,
+): Result[] {
+  if (value === undefined) return [];
+  if (!Array.isArray(value)) throw wrongType(name, 'an array', value);
+  return Array.from(value as Item[], (item, index) => each(item, `${name}[${index}]`));
+}
+
 export function copyBytes(value: unknown, name: string): Buffer {
   if (!types.isUint8Array(value)) throw wrongType(name, 'a Buffer or Uint8Array', value);
   return Buffer.from(value);

@@ -1,5 +1,6 @@
-import { X509Certificate } from 'node:crypto';
+import type { X509Certificate } from 'node:crypto';
 import { fromLatin1, type Latin1 } from './binding';
+import { certificateFromDer } from './certificates';
 
 export interface VerificationError {
   /** The name of OpenSSL's X509_V_ERR_ constant, such as `CERT_HAS_EXPIRED`. */
@@ -23,6 +24,24 @@ export interface NativeVerification {
   chain: Latin1[];
   errors: { number: number; message: string; depth: number }[];
 }
+
+/** OpenSSL's X509_V_FLAG_ bits. */
+export const VERIFY_FLAGS = {
+  crlCheck: 0x4,
+  crlCheckAll: 0x8,
+  strict: 0x20,
+  policyCheck: 0x80,
+  explicitPolicy: 0x100,
+  inhibitAnyPolicy: 0x200,
+  inhibitPolicyMapping: 0x400,
+  extendedCrlSupport: 0x1000,
+  useDeltaCrls: 0x2000,
+  checkRootSignature: 0x4000,
+  trustedFirst: 0x8000,
+  partialChain: 0x80000,
+  noAlternativeChains: 0x100000,
+  noTimeCheck: 0x200000,
+} as const;
 
 /** In the order of their numbers. */
 const CODES = `OK
@@ -63,6 +82,6 @@ export function toVerificationResult(report: NativeVerification): VerificationRe
     message,
     depth,
   }));
-  const chain = report.chain.map((der) => new X509Certificate(fromLatin1(der)));
+  const chain = report.chain.map((der) => certificateFromDer(fromLatin1(der)));
   return { valid: errors.length === 0, chain, ...(errors[0] && { error: errors[0] }), errors };
 }

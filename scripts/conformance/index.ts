@@ -3,12 +3,15 @@
 import { resolve } from 'node:path';
 import { helloCases } from './hellos';
 import { impersonationCases } from './impersonation';
+import { keyFileCases, pathCases } from './pki';
 import type { Case } from './types';
 
 async function main(folder: string): Promise<void> {
   const suites: Record<string, Case[]> = {
     fingerprints: helloCases(folder),
     impersonation: impersonationCases(folder),
+    paths: pathCases(folder),
+    'key-files': keyFileCases(folder),
   };
   console.log(`Node ${process.version}`);
   for (const [suite, cases] of Object.entries(suites)) {

@@ -138,7 +138,7 @@ describe('trackClientHellos', () => {
   };
   for (const [program, visit] of Object.entries(clients)) {
     it(`fingerprints ${program} as another parser does`, async function () {
-      needs(this, program);
+      needs(this, program, 'certutil');
       const server = https.createServer(identity(), (req, res) =>
         res.end(`<p>${getClientHello(req.socket)!.raw.toString('hex')}.`),
       );

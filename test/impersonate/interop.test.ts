@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fixturePath, temporaryFolder } from '../support/fixtures';
+import { startNginx } from '../support/nginx';
 import { needs, start, succeed, untilListening } from '../support/programs';
 import { connect, freePort, HOST } from '../support/tls';
 import { trace } from '../support/trace';
@@ -12,21 +12,12 @@ const cert = fixturePath('rsa-cert.pem');
 
 /** Each starts a server for one version. With `retry`, it has only P-384. */
 const servers = {
-  nginx(port, version, retry) {
-    const folder = temporaryFolder();
-    const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-      (name) => `${name}_temp_path ${name};`,
-    );
-    writeFileSync(
-      join(folder, 'nginx.conf'),
-      `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
-      http { access_log off; ${paths.join(' ')} server {
-        listen ${HOST}:${port} ssl; ssl_certificate ${cert}; ssl_certificate_key ${key};
-        ssl_protocols ${version}; ssl_session_cache shared:cache:1m; ${retry ? 'ssl_ecdh_curve secp384r1;' : ''}
-        return 200; } }`,
-    );
-    start('nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
-  },
+  nginx: (port, version, retry) =>
+    startNginx(
+      `ssl_certificate ${cert}; ssl_certificate_key ${key}; ssl_protocols ${version};
+      ssl_session_cache shared:cache:1m; ${retry ? 'ssl_ecdh_curve secp384r1;' : ''} return 200;`,
+      port,
+    ),
   openssl(port, version, retry) {
     const only = version === 'TLSv1.2' ? '-tls1_2' : '-tls1_3';
     start('openssl', [

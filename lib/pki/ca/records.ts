@@ -1,0 +1,165 @@
+// The folder's format. Each record is a file that is written once, so writers need no lock.
+import type { KeyObject, X509Certificate } from 'node:crypto';
+import { codedError } from '../../runtime/errors';
+import { decodeText } from '../../runtime/text';
+import { checkReason } from '../create-crl';
+import {
+  checkDate,
+  toCertificate,
+  toCertificateList,
+  toPrivateKey,
+  toRevocationLists,
+} from '../inputs';
+import type { RevocationList } from '../objects';
+import { damaged } from '../pem';
+import type { Storage } from './storage';
+import type { Identity, Revocation } from './types';
+
+const FORMAT_VERSION = 1;
+const MARKER = 'tlscraft-ca.json';
+const CERTIFICATE = 'ca.pem';
+const KEY = 'ca.key';
+const CRL = 'crl.pem';
+
+export function privateKeyPem(key: KeyObject, passphrase?: string): string {
+  return key
+    .export({
+      format: 'pem',
+      type: 'pkcs8',
+      ...(passphrase && { cipher: 'aes-256-cbc', passphrase }),
+    })
+    .toString();
+}
+
+export class Records {
+  constructor(private readonly storage: Storage) {}
+
+  /** The marker comes last, so that a CA that was cut short never opens. */
+  async create(
+    chain: X509Certificate[],
+    key: string | undefined,
+    crl: RevocationList,
+  ): Promise<void> {
+    const files = Object.entries({
+      [CERTIFICATE]: chain.join(''),
+      [KEY]: key,
+      [CRL]: crl.toString(),
+      [MARKER]: `${JSON.stringify({ version: FORMAT_VERSION })}\n`,
+    });
+    const exists = (name: string): Error =>
+      codedError('CA_EXISTS', `${this.placeOf(name)} exists, and a CA never overwrites`);
+    const [taken] = files.find(([name]) => this.storage.has(name)) ?? [];
+    if (taken) throw exists(taken);
+    for (const [name, content] of files) {
+      if (content !== undefined && !(await this.storage.create(name, content))) throw exists(name);
+    }
+  }
+
+  async openChain(): Promise<X509Certificate[]> {
+    const marker = await this.readJson(MARKER, (fields) => fields);
+    if (!marker)
+      throw codedError('CA_NOT_FOUND', `There is no CA here: ${this.placeOf(MARKER)} is missing`);
+    if (marker.version !== FORMAT_VERSION) {
+      throw codedError(
+        'UNSUPPORTED',
+        `The CA's format is not version ${FORMAT_VERSION}, so it needs a newer tlscraft`,
+      );
+    }
+    const bytes = await this.storage.read(CERTIFICATE);
+    if (!bytes) throw damaged(this.placeOf(CERTIFICATE), 'is missing');
+    return toCertificateList(bytes, this.placeOf(CERTIFICATE));
+  }
+
+  async openKey(password: string | undefined): Promise<KeyObject> {
+    const bytes = await this.storage.read(KEY);
+    if (!bytes)
+      throw codedError(
+        'KEY_NOT_FOUND',
+        `There is no ${this.placeOf(KEY)}. Give the CA's key as signingKey`,
+      );
+    return toPrivateKey(bytes, this.placeOf(KEY), password);
+  }
+
+  /** The key goes first, so that a recorded certificate always has its key. */
+  async addIssued(
+    { serialNumber, cert }: Identity,
+    key: string | undefined,
+  ): Promise<Identity['paths']> {
+    const [certName, keyName] = [`issued/${serialNumber}.pem`, `issued/${serialNumber}.key`];
+    if (key) await this.storage.create(keyName, key);
+    if (!(await this.storage.create(certName, cert)))
+      throw codedError('CA_EXISTS', `${this.placeOf(certName)} exists`);
+    const path = this.storage.pathOf(certName);
+    return path === undefined
+      ? undefined
+      : { cert: path, ...(key && { key: this.storage.pathOf(keyName) }) };
+  }
+
+  async issued(serialNumber: string): Promise<X509Certificate> {
+    const name = `issued/${serialNumber}.pem`;
+    const bytes = await this.storage.read(name);
+    if (!bytes)
+      throw codedError(
+        'NOT_ISSUED',
+        `This CA has issued no certificate with the serial number ${serialNumber}`,
+      );
+    return toCertificate(bytes, this.placeOf(name));
+  }
+
+  async issuedKey(serialNumber: string): Promise<KeyObject | undefined> {
+    const name = `issued/${serialNumber}.key`;
+    const bytes = await this.storage.read(name);
+    return bytes && toPrivateKey(bytes, this.placeOf(name));
+  }
+
+  async serialNumbers(folder: 'issued' | 'revoked'): Promise<string[]> {
+    const names = await this.storage.list(folder);
+    return names.flatMap((name) => /^([\dA-F]+)\.(pem|json)$/.exec(name)?.[1] ?? []).sort();
+  }
+
+  /** The first revocation stands. */
+  async addRevocation(serialNumber: string, revocation: Revocation): Promise<void> {
+    await this.storage.create(`revoked/${serialNumber}.json`, `${JSON.stringify(revocation)}\n`);
+  }
+
+  isRevoked(serialNumber: string): boolean {
+    return this.storage.has(`revoked/${serialNumber}.json`);
+  }
+
+  revocation(serialNumber: string): Promise<Revocation | undefined> {
+    return this.readJson(`revoked/${serialNumber}.json`, ({ date, reason }) => ({
+      date: checkDate(new Date(String(date)), 'date'),
+      reason: checkReason(reason, 'reason'),
+    }));
+  }
+
+  /** Undefined if it is missing or damaged. It is made from the records, and can be made again. */
+  async publishedList(): Promise<RevocationList | undefined> {
+    const bytes = await this.storage.read(CRL);
+    try {
+      return toRevocationLists(bytes, CRL)[0];
+    } catch {
+      return undefined;
+    }
+  }
+
+  publish(crl: RevocationList): Promise<void> {
+    return this.storage.replace(CRL, crl.toString());
+  }
+
+  private placeOf(name: string): string {
+    return this.storage.pathOf(name) ?? name;
+  }
+
+  private async readJson<T>(
+    name: string,
+    interpret: (fields: Record<string, unknown>) => T,
+  ): Promise<T | undefined> {
+    const bytes = await this.storage.read(name);
+    try {
+      return bytes && interpret({ ...(JSON.parse(decodeText(bytes)) as object) });
+    } catch {
+      throw damaged(this.placeOf(name));
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { KeyObject, X509Certificate } from 'node:crypto';
+import type { PrivateKey } from '../../keys/types';
+import type { CertificateOptions } from '../create-certificate';
+import type { CertificateInput, KeyInput, OneOrMany } from '../inputs';
+import type { RevocationReason } from '../oids';
+
+export type KeyType = 'p256' | 'p384' | 'rsa2048' | 'rsa3072' | 'rsa4096' | 'ed25519';
+
+export interface OpenAuthorityOptions {
+  /** The CA's key, if it is not in the folder: in an engine, for example. It is never stored. */
+  signingKey?: KeyInput | PrivateKey;
+  /** Encrypts the CA's key in the folder. */
+  password?: string;
+}
+
+export interface CreateAuthorityOptions
+  extends
+    OpenAuthorityOptions,
+    Pick<CertificateOptions, 'subject' | 'days' | 'notAfter' | 'pathLength' | 'nameConstraints'> {
+  /** Without it, the CA lives in memory. */
+  directory?: string;
+  /** For a new key. The default is `p256`. */
+  keyType?: KeyType;
+  /** An existing CA certificate and its chain, to use with `signingKey` in place of a new root. */
+  certificate?: OneOrMany<CertificateInput>;
+}
+
+export interface IssueOptions extends Pick<
+  CertificateOptions,
+  | 'subject'
+  | 'altNames'
+  | 'publicKey'
+  | 'request'
+  | 'days'
+  | 'notBefore'
+  | 'notAfter'
+  | 'crlUrls'
+  | 'extensions'
+> {
+  /** The default is `server`. */
+  usage?: 'server' | 'client' | 'both';
+  /** For the key that is made when there is neither `publicKey` nor `request`. */
+  keyType?: KeyType;
+  /** Whether a CA in a folder keeps that key beside the certificate. The default is true. */
+  storeKey?: boolean;
+}
+
+/** Spread it into the options of a TLS server or client. */
+export interface Identity {
+  /** The certificate and any intermediates, in PEM. */
+  cert: string;
+  /** In PEM, if the CA made or kept the key. */
+  key?: string;
+  certificate: X509Certificate;
+  privateKey?: KeyObject;
+  serialNumber: string;
+  /** Where a CA in a folder keeps them. */
+  paths?: { cert: string; key?: string };
+}
+
+export interface Revocation {
+  date: Date;
+  reason: RevocationReason;
+}
+
+export interface IssuedRecord {
+  serialNumber: string;
+  certificate: X509Certificate;
+  status: 'valid' | 'expired' | 'revoked';
+  revocation?: Revocation;
+}

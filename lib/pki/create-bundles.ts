@@ -1,0 +1,92 @@
+import { codedError } from '../runtime/errors';
+import { checkBoolean, checkInteger, checkObject, checkString } from '../runtime/validate';
+import { belongsTo } from './chain-order';
+import * as der from './der';
+import {
+  toCertificateList,
+  toPrivateKey,
+  toRevocationLists,
+  type CertificateInput,
+  type KeyInput,
+  type OneOrMany,
+} from './inputs';
+import { native } from './native';
+import type { RevocationList } from './objects';
+import { OID } from './oids';
+
+export interface Pkcs12Options {
+  privateKey?: KeyInput;
+  /** The key's certificate and its chain, in any order. */
+  certificates?: OneOrMany<CertificateInput>;
+  /** It may be empty. */
+  password: string;
+  /** The key's alias in Java, and its name in Windows. */
+  friendlyName?: string;
+  /** 3DES and SHA-1 in place of AES-256 and SHA-256, for older Windows, macOS, Android and Java. */
+  legacy?: boolean;
+  /** The default is 100,000, or 2,048 with `legacy`. */
+  iterations?: number;
+}
+
+export interface Pkcs7Options {
+  certificates?: OneOrMany<CertificateInput>;
+  crls?: OneOrMany<RevocationList | string | Uint8Array>;
+}
+
+/** A .p12 or .pfx file. */
+export function createPkcs12(options: Pkcs12Options): Buffer {
+  checkObject(options, 'options');
+  const password = checkString(options.password, 'password');
+  const legacy = checkBoolean(options.legacy ?? false, 'legacy');
+  const iterations = checkInteger(
+    options.iterations ?? (legacy ? 2048 : 100_000),
+    'iterations',
+    1,
+    3_000_000,
+  );
+  const name =
+    options.friendlyName === undefined
+      ? undefined
+      : checkString(options.friendlyName, 'friendlyName');
+  const key =
+    options.privateKey === undefined ? undefined : toPrivateKey(options.privateKey, 'privateKey');
+  const certificates = toCertificateList(options.certificates, 'certificates');
+  const leaf = key && certificates.find((certificate) => belongsTo(certificate, key));
+  if (!key && certificates.length === 0)
+    throw codedError('INVALID_ARG_VALUE', 'Give privateKey or certificates');
+  if (key && certificates.length > 0 && !leaf)
+    throw codedError('KEY_MISMATCH', 'privateKey belongs to none of the certificates');
+  const chain = certificates.filter((certificate) => certificate !== leaf).map(({ raw }) => raw);
+  const pkcs8 = key?.export({ format: 'der', type: 'pkcs8' });
+  try {
+    return native().createPkcs12(pkcs8, leaf?.raw, chain, password, name, legacy, iterations);
+  } finally {
+    pkcs8?.fill(0);
+  }
+}
+
+/** A .p7b file in DER: SignedData with certificates and CRLs, and no signer. */
+export function createPkcs7(options: Pkcs7Options): Buffer {
+  checkObject(options, 'options');
+  const lists = [
+    toCertificateList(options.certificates, 'certificates'),
+    toRevocationLists(options.crls, 'crls'),
+  ];
+  if (lists.flat().length === 0) throw codedError('INVALID_ARG_VALUE', 'Give certificates or crls');
+  const fields = lists.map(
+    (list, number) =>
+      list.length > 0 &&
+      der.elementOf(
+        0xa0 | number,
+        list.map(({ raw }) => raw),
+      ),
+  );
+  const signedData = der.sequence(
+    der.integer(1),
+    der.set(),
+    der.sequence(der.oid(OID.pkcs7Data)),
+    ...fields,
+    der.set(),
+  );
+  return der.sequence(der.oid(OID.pkcs7SignedData), der.tagged(0, signedData));
+}

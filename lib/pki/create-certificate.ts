@@ -1,0 +1,227 @@
+import { randomBytes, type KeyObject, type X509Certificate } from 'node:crypto';
+import { certificateFromDer } from '../runtime/certificates';
+import { codedError } from '../runtime/errors';
+import { checkInteger, checkObject } from '../runtime/validate';
+import * as der from './der';
+import {
+  authorityKeyIdentifier,
+  extensionsFor,
+  type ExtensionOptions,
+  type Extensions,
+} from './extensions';
+import { namesAHost, type AltName } from './general-names';
+import {
+  checkDate,
+  spkiOf,
+  toPublicKey,
+  toRequest,
+  toSerialNumber,
+  type CertificateInput,
+  type KeyInput,
+  type SerialNumber,
+} from './inputs';
+import { encodeName, MAX_COMMON_NAME, type DistinguishedName } from './names';
+import { native } from './native';
+import { decodeRequest, type CertificateRequest } from './objects';
+import { OID, type KeyUsage } from './oids';
+import {
+  isSameKey,
+  issuerFor,
+  keyIdentifier,
+  Signer,
+  type Issuer,
+  type SigningOptions,
+} from './signing';
+
+export interface RequestOptions extends ExtensionOptions, SigningOptions {
+  subject?: DistinguishedName;
+}
+
+export interface CertificateOptions extends RequestOptions {
+  /** The default, for a self-signed certificate, is that of `signingKey`. */
+  publicKey?: KeyInput;
+  /** In place of `subject` and `publicKey`. Of its extensions, only its names are taken. */
+  request?: CertificateRequest | string | Uint8Array;
+  /** Without it, the certificate is self-signed. */
+  issuer?: CertificateInput;
+  /** A string is hex. The default is 126 random bits. */
+  serialNumber?: SerialNumber;
+  /** The default is five minutes ago, for clocks that run behind. */
+  notBefore?: Date;
+  /** The default is `days` ahead, and no later than the issuer's end. */
+  notAfter?: Date;
+  /** The default is 365, or 3,650 for a CA. */
+  days?: number;
+}
+
+/** Whom a certificate is for. */
+export interface Subject {
+  name: Buffer;
+  publicKey: KeyObject;
+  altNames: readonly AltName[] | undefined;
+}
+
+export const DAY = 86_400_000;
+export const CLOCK_SKEW = 300_000;
+const EMPTY_NAME = der.sequence();
+
+function hostIn(commonName: unknown, ca: boolean | undefined): string[] | undefined {
+  return !ca && typeof commonName === 'string' && namesAHost(commonName) ? [commonName] : undefined;
+}
+
+function subjectFromOptions(options: CertificateOptions, publicKey: KeyObject): Subject {
+  const { subject = {}, altNames, ca } = options;
+  checkObject(subject, 'subject');
+  // Clients look for a host only among the alternative names, which also have room for a long one.
+  const hosts = hostIn(subject.commonName, ca);
+  const isTooLong = hosts !== undefined && (subject.commonName?.length ?? 0) > MAX_COMMON_NAME;
+  // Without an issuer, the subject is the issuer too, and that may not be empty.
+  const shortened =
+    options.issuer === undefined ? `${hosts?.[0]?.slice(0, MAX_COMMON_NAME - 3)}...` : undefined;
+  const name = encodeName(isTooLong ? { ...subject, commonName: shortened } : subject, 'subject');
+  const mustAdd = isTooLong && Array.isArray(altNames);
+  return {
+    name,
+    publicKey,
+    altNames: mustAdd ? [...new Set([...hosts, ...(altNames as AltName[])])] : (altNames ?? hosts),
+  };
+}
+
+function subjectFromRequest(options: CertificateOptions): Subject {
+  const request = toRequest(options.request, 'request');
+  if (!request.signatureValid)
+    throw codedError('BAD_SIGNATURE', "The request's signature is wrong");
+  if (options.publicKey !== undefined)
+    throw codedError('INVALID_ARG_VALUE', 'Give either request or publicKey');
+  const asked = request.altNames.flatMap(({ type, value }): AltName[] =>
+    type === 'dns' || type === 'ip' || type === 'email' || type === 'uri' ? [{ type, value }] : [],
+  );
+  const altNames = options.altNames ?? (asked.length > 0 ? asked : undefined);
+  if (options.subject !== undefined)
+    return subjectFromOptions({ ...options, altNames }, request.publicKey);
+  const name = native().decodeRequest(request.raw)?.subjectDer ?? EMPTY_NAME;
+  return {
+    name,
+    publicKey: request.publicKey,
+    altNames: altNames ?? hostIn(request.subject.commonName, options.ca),
+  };
+}
+
+function subjectOf(options: CertificateOptions, signer: Signer): Subject {
+  if (options.request !== undefined) return subjectFromRequest(options);
+  const isOwn = options.publicKey === undefined && options.issuer === undefined;
+  return subjectFromOptions(
+    options,
+    isOwn ? signer.publicKey : toPublicKey(options.publicKey, 'publicKey'),
+  );
+}
+
+function checkNamed(name: Buffer, extensions: Extensions, mustHaveSubject: boolean): void {
+  if (!name.equals(EMPTY_NAME) || (!mustHaveSubject && extensions.has(OID.subjectAltName))) return;
+  const needed = mustHaveSubject
+    ? 'A CA or a self-signed certificate needs a subject'
+    : 'Give a subject or altNames';
+  throw codedError('INVALID_ARG_VALUE', needed);
+}
+
+function encodeValidity(options: CertificateOptions, issuer: Issuer | undefined): Buffer {
+  const notBefore = checkDate(options.notBefore ?? new Date(Date.now() - CLOCK_SKEW), 'notBefore');
+  const days = checkInteger(options.days ?? (options.ca ? 3650 : 365), 'days', 1, 1_000_000);
+  const usual = Math.min(notBefore.getTime() + days * DAY, issuer?.notAfter.getTime() ?? Infinity);
+  const notAfter = checkDate(options.notAfter ?? new Date(usual), 'notAfter');
+  if (notAfter < notBefore) {
+    throw codedError(
+      'OUT_OF_RANGE',
+      options.notAfter ? 'notAfter is before notBefore' : 'The issuer expires before notBefore',
+    );
+  }
+  return der.sequence(der.time(notBefore), der.time(notAfter));
+}
+
+function usualKeyUsage(ca: boolean, { asymmetricKeyType }: KeyObject): KeyUsage[] {
+  if (ca) return ['digitalSignature', 'keyCertSign', 'cRLSign'];
+  return asymmetricKeyType === 'rsa'
+    ? ['digitalSignature', 'keyEncipherment']
+    : ['digitalSignature'];
+}
+
+function randomSerialNumber(): bigint {
+  return BigInt.asUintN(126, BigInt(`0x${randomBytes(16).toString('hex')}`)) | (1n << 126n);
+}
+
+/** The certificate as DER. `known` overrides the subject, for a renewal. */
+export async function encodeCertificate(
+  options: CertificateOptions,
+  known?: Subject,
+): Promise<Buffer> {
+  checkObject(options, 'options');
+  const signer = new Signer(options);
+  const { name, publicKey, altNames } = known ?? subjectOf(options, signer);
+  const issuer =
+    options.issuer === undefined ? undefined : issuerFor(options.issuer, signer, 'keyCertSign');
+  if (!issuer && !isSameKey(publicKey, signer.publicKey)) {
+    throw codedError(
+      'KEY_MISMATCH',
+      "Without issuer it is self-signed, so signingKey must be the subject's key",
+    );
+  }
+  const {
+    ca = false,
+    keyUsage = usualKeyUsage(ca, publicKey),
+    extendedKeyUsage = ca ? [] : ['serverAuth', 'clientAuth'],
+  } = options;
+  const keyId = keyIdentifier(publicKey);
+  const extensions = extensionsFor(
+    { ...options, ca, keyUsage, extendedKeyUsage, altNames },
+    !name.equals(EMPTY_NAME),
+  )
+    .set(OID.subjectKeyIdentifier, false, der.octetString(keyId))
+    .set(OID.authorityKeyIdentifier, false, authorityKeyIdentifier(issuer?.keyId ?? keyId))
+    .setRaw(options.extensions);
+  checkNamed(name, extensions, ca || !issuer);
+  const serial =
+    options.serialNumber === undefined
+      ? randomSerialNumber()
+      : toSerialNumber(options.serialNumber, 'serialNumber');
+  const version = der.tagged(0, der.integer(2));
+  const validity = encodeValidity(options, issuer);
+  return signer.sign(
+    der.sequence(
+      version,
+      der.integer(serial),
+      signer.algorithm,
+      issuer?.name ?? name,
+      validity,
+      name,
+      spkiOf(publicKey),
+      der.tagged(3, extensions.encode()),
+    ),
+  );
+}
+
+/** Makes a certificate: self-signed, or issued by a CA, from a public key or from a request. */
+export async function createCertificate(options: CertificateOptions): Promise<X509Certificate> {
+  return certificateFromDer(await encodeCertificate(options));
+}
+
+/** Makes a PKCS#10 request for the public half of `signingKey`. */
+export async function createCertificateRequest(
+  options: RequestOptions,
+): Promise<CertificateRequest> {
+  checkObject(options, 'options');
+  const signer = new Signer(options);
+  const { name, altNames } = subjectFromOptions(options, signer.publicKey);
+  const extensions = extensionsFor({ ...options, altNames }, !name.equals(EMPTY_NAME)).setRaw(
+    options.extensions,
+  );
+  checkNamed(name, extensions, false);
+  const wanted = extensions.encode();
+  const attributes = der.tagged(
+    0,
+    wanted && der.sequence(der.oid(OID.extensionRequest), der.set(wanted)),
+  );
+  const raw = await signer.sign(
+    der.sequence(der.integer(0), name, spkiOf(signer.publicKey), attributes),
+  );
+  return decodeRequest(raw) as CertificateRequest;
+}

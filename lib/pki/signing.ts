@@ -1,0 +1,143 @@
+import { constants, createHash, KeyObject, sign, type X509Certificate } from 'node:crypto';
+import type { PrivateKey } from '../keys/types';
+import { codedError } from '../runtime/errors';
+import { checkChoice, isObject } from '../runtime/validate';
+import * as der from './der';
+import { decodeCertificate } from './describe';
+import { describeExtensions } from './describe-extensions';
+import { spkiOf, toCertificate, toPrivateKey, toPublicKey, type KeyInput } from './inputs';
+import type { KeyUsage } from './oids';
+
+export interface SigningOptions {
+  /** RSA, ECDSA or Ed25519. */
+  signingKey: KeyInput | PrivateKey;
+  /** The default suits the key. Ed25519 takes none. */
+  hash?: 'sha256' | 'sha384' | 'sha512';
+  /** For RSA. The default is `pkcs1`. */
+  padding?: 'pkcs1' | 'pss';
+}
+
+/** The last arc of each OID: RSA with the hash, ECDSA with the hash, and the hash alone. */
+const HASHES = {
+  sha256: { rsa: 11, ec: 2, digest: 1, length: 32 },
+  sha384: { rsa: 12, ec: 3, digest: 2, length: 48 },
+  sha512: { rsa: 13, ec: 4, digest: 3, length: 64 },
+};
+type Hash = keyof typeof HASHES;
+const HASH_FOR_CURVE: Record<string, Hash> = { secp384r1: 'sha384', secp521r1: 'sha512' };
+
+function algorithmIdentifier(type: 'rsa' | 'ec' | 'ed25519', hash: Hash, pss: boolean): Buffer {
+  const { rsa, ec, digest, length } = HASHES[hash];
+  if (type === 'ed25519') return der.sequence(der.oid('1.3.101.112'));
+  if (type === 'ec') return der.sequence(der.oid(`1.2.840.10045.4.3.${ec}`));
+  if (!pss) return der.sequence(der.oid(`1.2.840.113549.1.1.${rsa}`), der.NULL);
+  const hashId = der.sequence(der.oid(`2.16.840.1.101.3.4.2.${digest}`), der.NULL);
+  const mask = der.sequence(der.oid('1.2.840.113549.1.1.8'), hashId);
+  const parameters = der.sequence(
+    der.tagged(0, hashId),
+    der.tagged(1, mask),
+    der.tagged(2, der.integer(length)),
+  );
+  return der.sequence(der.oid('1.2.840.113549.1.1.10'), parameters);
+}
+
+export function toSigningKey(input: unknown, name: string): KeyObject | PrivateKey {
+  const isExternal =
+    isObject(input) && typeof input.sign === 'function' && input.publicKey instanceof KeyObject;
+  return isExternal ? (input as unknown as PrivateKey) : toPrivateKey(input, name);
+}
+
+export function publicHalfOf(key: KeyObject | PrivateKey): KeyObject {
+  return key instanceof KeyObject ? toPublicKey(key, 'signingKey') : key.publicKey;
+}
+
+export function isSameKey(first: KeyObject, second: KeyObject): boolean {
+  return first.asymmetricKeyType === second.asymmetricKeyType && first.equals(second);
+}
+
+export class Signer {
+  readonly publicKey: KeyObject;
+  readonly algorithm: Buffer;
+  private readonly signBytes: (data: Buffer) => Buffer | Promise<Buffer>;
+
+  constructor(options: SigningOptions) {
+    const key = toSigningKey(options.signingKey, 'signingKey');
+    this.publicKey = publicHalfOf(key);
+    const type = checkChoice(this.publicKey.asymmetricKeyType, "signingKey's type", [
+      'rsa',
+      'ec',
+      'ed25519',
+    ]);
+    const suited =
+      HASH_FOR_CURVE[this.publicKey.asymmetricKeyDetails?.namedCurve ?? ''] ?? 'sha256';
+    const chosen = checkChoice(options.hash ?? suited, 'hash', ['sha256', 'sha384', 'sha512']);
+    const padding = checkChoice(
+      options.padding ?? 'pkcs1',
+      'padding',
+      type === 'rsa' ? ['pkcs1', 'pss'] : ['pkcs1'],
+    );
+    const hash = type === 'ed25519' ? null : chosen;
+    const pss = padding === 'pss' && {
+      padding: constants.RSA_PKCS1_PSS_PADDING,
+      saltLength: HASHES[chosen].length,
+    };
+    this.algorithm = algorithmIdentifier(type, chosen, padding === 'pss');
+    this.signBytes = (data) =>
+      key instanceof KeyObject
+        ? sign(hash, data, { key, ...pss })
+        : key.sign(data, { hash, ...(type === 'rsa' && { padding }) });
+  }
+
+  /** Wraps `content` as certificates, requests and CRLs are wrapped. */
+  async sign(content: Buffer): Promise<Buffer> {
+    return der.sequence(content, this.algorithm, der.bitString(await this.signBytes(content)));
+  }
+}
+
+/** The first 160 bits of the SHA-256 of the key's SPKI, after RFC 7093. */
+export function keyIdentifier(publicKey: KeyObject): Buffer {
+  return createHash('sha256').update(spkiOf(publicKey)).digest().subarray(0, 20);
+}
+
+export interface Issuer {
+  name: Buffer;
+  keyId: Buffer;
+  notAfter: Date;
+  publicKey: KeyObject;
+  ca: boolean;
+  keyUsage: KeyUsage[] | undefined;
+}
+
+const issuers = new WeakMap<X509Certificate, Issuer>();
+
+function describeIssuer(certificate: X509Certificate): Issuer {
+  const { subjectDer, notAfter, extensions, version } = decodeCertificate(certificate);
+  const { ca, keyUsage, subjectKeyIdentifier } = describeExtensions(extensions);
+  const { publicKey } = certificate;
+  // Version 1 had no way to say so.
+  return {
+    name: subjectDer,
+    keyId: subjectKeyIdentifier ?? keyIdentifier(publicKey),
+    notAfter,
+    publicKey,
+    ca: ca || version === 1,
+    keyUsage,
+  };
+}
+
+/** The issuer, once it is known that `signer` is its key and that it may sign this. */
+export function issuerFor(
+  input: unknown,
+  signer: Signer,
+  usage: 'keyCertSign' | 'cRLSign',
+): Issuer {
+  const certificate = toCertificate(input, 'issuer');
+  const issuer = issuers.get(certificate) ?? describeIssuer(certificate);
+  issuers.set(certificate, issuer);
+  if (!isSameKey(issuer.publicKey, signer.publicKey))
+    throw codedError('KEY_MISMATCH', 'signingKey does not belong to issuer');
+  if ((usage === 'keyCertSign' && !issuer.ca) || issuer.keyUsage?.includes(usage) === false) {
+    throw codedError('INVALID_ARG_VALUE', `issuer is not a CA with the key usage ${usage}`);
+  }
+  return issuer;
+}
