@@ -1,7 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { medianRatio, report, timeInTurn } from './support/report';
 
-const start = (script: string) => (): unknown => execFileSync(process.execPath, ['-e', script]);
+// Extra roots would slow every start, and so flatter the ratio.
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+const start = (script: string) => (): unknown =>
+  execFileSync(process.execPath, ['-e', script], { env });
 
 export async function run(): Promise<void> {
   const tasks = {

@@ -9,7 +9,9 @@ const registration: Registration = addCustomExtension(createSecureContext(), {
   parse: (_type, _context, data, { socket }) => data.length > 0 && socket.encrypted,
 });
 registration.remove();
-export const identity: Promise<Identity> = CertificateAuthority.create().then((ca) => ca.issue({ altNames: ['localhost'] }));
+export const identity: Promise<Identity> = CertificateAuthority.create().then((ca) =>
+  ca.issue({ altNames: ['localhost'] }),
+);
 
 // @ts-expect-error The types are real, and not `any`.
 export const wrong = () => addCustomExtension(createSecureContext(), { extensionType: 'x' });

@@ -63,21 +63,45 @@ async function handshakeWith(privateKey, offload, maxVersion) {
 async function exercisePki() {
   const directory = mkdtempSync(join(tmpdir(), 'tlscraft-smoke-'));
   const authority = await pki.CertificateAuthority.create({ directory, password: 'secret' });
-  const request = await pki.createCertificateRequest({ subject: { commonName: 'żółw.test' }, signingKey: key });
-  const { certificate } = await (await pki.CertificateAuthority.open(directory, { password: 'secret' })).issue({ request });
+  const request = await pki.createCertificateRequest({
+    subject: { commonName: 'żółw.test' },
+    signingKey: key,
+  });
+  const { certificate } = await (
+    await pki.CertificateAuthority.open(directory, { password: 'secret' })
+  ).issue({ request });
   assert.equal(pki.describeCertificate(certificate).altNames[0].value, 'xn--w-uga1v8h.test');
   const crls = await authority.revoke(certificate);
-  assert.equal(pki.verifyChain(certificate, { roots: authority.chain, crls }).error.code, 'CERT_REVOKED');
-  const files = [false, true].map((legacy) => pki.createPkcs12({ privateKey: key, certificates: certificate, password: 'x', legacy, iterations: 99 }));
+  assert.equal(
+    pki.verifyChain(certificate, { roots: authority.chain, crls }).error.code,
+    'CERT_REVOKED',
+  );
+  const files = [false, true].map((legacy) =>
+    pki.createPkcs12({
+      privateKey: key,
+      certificates: certificate,
+      password: 'x',
+      legacy,
+      iterations: 99,
+    }),
+  );
   for (const file of [...files, pki.createPkcs7({ certificates: certificate })]) {
-    assert.deepEqual(pki.readKeyMaterial(file, { password: 'x' }).certificates[0].raw, certificate.raw);
+    assert.deepEqual(
+      pki.readKeyMaterial(file, { password: 'x' }).certificates[0].raw,
+      certificate.raw,
+    );
   }
 
-  const server = tls.createServer({ SNICallback: authority.sniCallback() }, (socket) => socket.end());
+  const server = tls.createServer({ SNICallback: authority.sniCallback() }, (socket) =>
+    socket.end(),
+  );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const secureContext = tls.createSecureContext();
   pki.trustCertificates(secureContext, authority.chain);
-  await once(tls.connect(server.address().port, '127.0.0.1', { secureContext, servername: 'a.test' }), 'secureConnect');
+  await once(
+    tls.connect(server.address().port, '127.0.0.1', { secureContext, servername: 'a.test' }),
+    'secureConnect',
+  );
   server.close();
   rmSync(directory, { recursive: true });
 }

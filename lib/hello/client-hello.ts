@@ -210,7 +210,7 @@ function checkKeyShares(reader: Reader): void {
   reader.leave(outerEnd, 'key_share');
 }
 
-export function extensionData(hello: ClientHello, type: number): Buffer | undefined {
+function extensionData(hello: ClientHello, type: number): Buffer | undefined {
   return hello.extensions.find((extension) => extension.type === type)?.data;
 }
 

@@ -1,7 +1,7 @@
 // Reads what a server chose, to name the choice when it was only advertised.
-import type { ClientHello } from '../hello/client-hello';
 import { tlsNames } from '../hello/names';
 import { Extension, Reader } from '../hello/wire';
+import type { OwnHello } from './own-hello';
 import type { UnsupportedFeature } from './plan';
 
 export interface Choice extends Pick<UnsupportedFeature, 'kind' | 'id'> {
@@ -92,11 +92,8 @@ export function describeChoice({ kind, id }: Choice): string {
 }
 
 /** The protocol of an ALPN answer, if OpenSSL's own hello did not offer it. */
-export function unofferedProtocol(
-  { kind, id, data }: Choice,
-  own: ClientHello,
-): string | undefined {
+export function unofferedProtocol({ kind, id, data }: Choice, own: OwnHello): string | undefined {
   const protocol =
     kind === 'extension' && id === Extension.alpn ? data?.toString('latin1', 3) : undefined;
-  return protocol !== undefined && !own.alpnProtocols.includes(protocol) ? protocol : undefined;
+  return protocol !== undefined && !own.protocols.includes(protocol) ? protocol : undefined;
 }

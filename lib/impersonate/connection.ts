@@ -1,4 +1,3 @@
-import { ParsedHello, type ClientHello } from '../hello/client-hello';
 import { Extension } from '../hello/wire';
 import { ALERTS } from '../runtime/alert';
 import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
@@ -6,6 +5,7 @@ import type { Connection } from '../runtime/connection';
 import { codedError, messageOf } from '../runtime/errors';
 import { observeMessages } from '../runtime/message-slot';
 import { choicesIn, describeChoice, unofferedProtocol, type Choice } from './answers';
+import { OwnHello } from './own-hello';
 import type { Plan } from './plan';
 import { HelloRenderer } from './render';
 
@@ -15,7 +15,7 @@ const LARGEST_RECORD = 16_384;
 
 class Impersonation {
   private readonly renderer: HelloRenderer;
-  private own: ClientHello | undefined;
+  private own: OwnHello | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -24,9 +24,9 @@ class Impersonation {
     this.renderer = new HelloRenderer(plan);
   }
 
-  rewrite(original: Latin1): [Buffer, boolean] | undefined {
+  rewrite(original: Latin1): [Latin1, boolean] | undefined {
     try {
-      return this.renderer.render((this.own = new ParsedHello(fromLatin1(original))));
+      return this.renderer.render((this.own = new OwnHello(original)));
     } catch (cause) {
       return this.failRewrite(messageOf(cause), cause);
     }

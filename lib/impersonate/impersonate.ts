@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { Extension } from '../hello/wire';
-import { binding, type Latin1 } from '../runtime/binding';
+import { binding } from '../runtime/binding';
 import type { Connection } from '../runtime/connection';
 import type { ContextFeature } from '../runtime/context-state';
 import { codedError } from '../runtime/errors';
@@ -9,7 +9,8 @@ import type { NativeContext } from '../runtime/node-internals';
 import { applyToTarget } from '../runtime/target';
 import { checkBoolean, checkObject } from '../runtime/validate';
 import { impersonateOn, needsAnswers } from './connection';
-import { Plan, type Offer, type Policy, type UnsupportedFeature } from './plan';
+import { Plan, type Offer, type UnsupportedFeature } from './plan';
+import { policyOf } from './policy';
 import { resolveTemplate, type HelloTemplate } from './template';
 
 export interface ImpersonateOptions extends Omit<SecureContextOptions, 'ecdhCurve' | 'sigalgs'> {
@@ -30,8 +31,7 @@ export interface Impersonation {
 }
 
 interface OfferBinding {
-  readPolicy(context: NativeContext): Omit<Policy, 'cipherSuites'> & { cipherSuites: Latin1 };
-  configureOffer(context: NativeContext, offer: Offer): void;
+  configureOffer(context: NativeContext, offer: Offer, securityLevel: number): void;
 }
 
 class ContextImpersonation implements ContextFeature {
@@ -50,14 +50,6 @@ class ContextImpersonation implements ContextFeature {
   }
 }
 
-function readPolicy(context: NativeContext): Policy {
-  const { cipherSuites: ids, ...rest } = binding<OfferBinding>().readPolicy(context);
-  const cipherSuites = new Set<number>();
-  for (let at = 0; at < ids.length; at += 2)
-    cipherSuites.add((ids.charCodeAt(at) << 8) | ids.charCodeAt(at + 1));
-  return { ...rest, cipherSuites };
-}
-
 /** Makes a client context whose ClientHello looks like the template's. */
 export function impersonate(
   template: HelloTemplate,
@@ -73,10 +65,17 @@ export function impersonate(
     );
   }
   const spec = resolveTemplate(template);
-  const secureContext = createSecureContext(options);
-  const context = secureContext.context as NativeContext;
-  const plan = new Plan(spec, readPolicy(context), exact);
-  binding<OfferBinding>().configureOffer(context, plan.offer);
+  const policy = policyOf(options);
+  const plan = new Plan(spec, policy, exact);
+  const suites = plan.offer.cipherSuites.map((id) => policy.cipherSuites.get(id));
+  // The user's list may have set the level. Node allows that only beside a TLS 1.2 suite.
+  const level = plan.offer.minVersion < 0x304 ? `:@SECLEVEL=${policy.securityLevel}` : '';
+  const secureContext = createSecureContext({ ...options, ciphers: suites.join(':') + level });
+  binding<OfferBinding>().configureOffer(
+    secureContext.context as NativeContext,
+    plan.offer,
+    policy.securityLevel,
+  );
   applyToTarget(secureContext, (state) => state.feature(ContextImpersonation).use(plan));
 
   // Node would encode other names as UTF-8. The context has them as its default in any case.

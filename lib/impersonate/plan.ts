@@ -1,9 +1,10 @@
 // Decides, once for each context, what goes on the wire and what OpenSSL is told.
 import { Extension } from '../hello/wire';
-import { encodeProtocols } from '../hello/write';
+import { fromLatin1, type Latin1 } from '../runtime/binding';
 import { isUsable, maxKeyShares, openSslName } from './algorithms';
 import { DECOY_SHARES } from './decoys';
 import { UNHONOURED, withPrivateValues } from './inert';
+import type { Policy } from './policy';
 import { invalidTemplate, type HelloSpec, type HelloSpecExtension, type SpecValue } from './spec';
 
 export interface UnsupportedFeature {
@@ -21,21 +22,13 @@ export interface UnsupportedFeature {
   reason: string;
 }
 
-/** What the user's context allows. A template can only narrow it. */
-export interface Policy {
-  securityLevel: number;
-  minVersion: number;
-  maxVersion: number;
-  cipherSuites: ReadonlySet<number>;
-}
-
 export interface Offer {
   minVersion: number;
   maxVersion: number;
   cipherSuites: number[];
   groups: string;
   schemes: string;
-  protocols: Buffer | undefined;
+  protocols: Latin1;
   compression: number[];
   maxFragmentCode: number;
   staples: boolean;
@@ -48,7 +41,7 @@ export interface Offer {
 }
 
 export interface Slot extends Omit<HelloSpecExtension, 'data'> {
-  data: Buffer;
+  data: Latin1;
 }
 
 const TLS_1_0 = 0x301;
@@ -60,9 +53,10 @@ const isTls13Suite = (id: number): boolean => id >> 8 === 0x13;
 const isPostQuantum = (id: number): boolean =>
   id >> 4 === 0x11e || id >> 4 === 0x20 || id === 0x6399;
 
-const numbers = (values: readonly SpecValue[] = []): number[] => [
-  ...new Set(values.filter((value) => value !== 'GREASE')),
-];
+const numbers = (values: readonly SpecValue[] = []): number[] =>
+  values.filter(
+    (value, index): value is number => value !== 'GREASE' && values.indexOf(value) === index,
+  );
 
 export class Plan {
   readonly unsupported: UnsupportedFeature[] = [];
@@ -78,9 +72,13 @@ export class Plan {
     private readonly policy: Policy,
     readonly exact: boolean,
   ) {
-    this.slots = spec.extensions.map((each) => ({
-      ...each,
-      data: Buffer.from(each.data ?? '', 'hex'),
+    this.slots = spec.extensions.map(({ type, data, values, protocols, padTo, ech }) => ({
+      type,
+      data: data ? Buffer.from(data, 'hex').toString('latin1') : '',
+      values,
+      protocols,
+      padTo,
+      ech,
     }));
     const { minVersion, maxVersion, cipherSuites } = this.planVersionsAndSuites();
     const legacyVersion = spec.legacyVersion ?? TLS_1_2;
@@ -98,7 +96,7 @@ export class Plan {
       schemes: this.planSchemes(),
       compression: this.planCompression(),
       maxFragmentCode: this.planFragmentLength(),
-      protocols: protocols.length > 0 ? encodeProtocols(protocols).subarray(2) : undefined,
+      protocols: protocols.map((name) => String.fromCharCode(name.length) + name).join(''),
       staples: has(Extension.statusRequest),
       timestamps: has(Extension.signedCertificateTimestamp),
       postHandshakeAuth: has(Extension.postHandshakeAuth),
@@ -142,8 +140,8 @@ export class Plan {
     );
     const versions = (listed ? numbers(listed) : legacyRange).filter(
       (id) =>
-        id >= Math.max(policy.minVersion, TLS_1_0) &&
-        id <= (policy.maxVersion || TLS_1_3) &&
+        id >= policy.minVersion &&
+        id <= policy.maxVersion &&
         suites.some(
           (suite) => policy.cipherSuites.has(suite) && isTls13Suite(suite) === (id === TLS_1_3),
         ),
@@ -189,8 +187,8 @@ export class Plan {
     this.omit(Extension.preSharedKey, 'It is sent only when this connection resumes a session');
     this.omit(Extension.cookie, 'It is sent only when the server asks for it');
     this.omit(Extension.earlyData, 'Node sends no early data');
-    const modes = this.slot(Extension.pskModes)?.data.subarray(1);
-    if (modes?.includes(0)) {
+    const modes = this.slot(Extension.pskModes)?.data.slice(1);
+    if (modes?.includes('\0')) {
       this.note(
         'extension',
         Extension.pskModes,
@@ -205,7 +203,7 @@ export class Plan {
       if (!this.exact && unhonoured.omit) {
         this.omit(type, 'OpenSSL cannot follow it up, and servers would accept it');
       } else if (!this.exact && unhonoured.inert) {
-        slot.data = unhonoured.inert(slot.data);
+        slot.data = unhonoured.inert(fromLatin1(slot.data)).toString('latin1');
         this.note(
           'extension',
           type,
@@ -290,11 +288,13 @@ export class Plan {
   private planCompression(): number[] {
     const slot = this.slot(Extension.compressCertificate);
     if (!slot) return [];
+    const data = fromLatin1(slot.data);
     const listed = new Set<number>();
-    for (let at = 1; at + 2 <= slot.data.length; at += 2) listed.add(slot.data.readUInt16BE(at));
+    for (let at = 1; at + 2 <= data.length; at += 2) listed.add(data.readUInt16BE(at));
     const usable = [...listed].filter((id) => isUsable('compression', id));
     if (usable.length === listed.size) return usable;
-    if (!this.exact) slot.data = withPrivateValues(slot.data, 1, (id) => usable.includes(id));
+    if (!this.exact)
+      slot.data = withPrivateValues(data, 1, (id) => usable.includes(id)).toString('latin1');
     const effect = this.exact ? 'advertised-only' : 'altered';
     this.note(
       'extension',
@@ -307,8 +307,8 @@ export class Plan {
 
   private planFragmentLength(): number {
     const data = this.slot(Extension.maxFragmentLength)?.data;
-    const [code = 0] = data ?? [];
-    if (!data || (data.length === 1 && code >= 1 && code <= 4)) return code;
+    const code = data?.charCodeAt(0) ?? 0;
+    if (data === undefined || (data.length === 1 && code >= 1 && code <= 4)) return code;
     throw invalidTemplate('max_fragment_length', 'must be one byte, from 01 to 04');
   }
 }

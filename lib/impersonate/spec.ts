@@ -157,7 +157,13 @@ const readExtension: Read<HelloSpecExtension> = (value, field) => {
   }
 };
 
-function checkExtensionSet(extensions: HelloSpecExtension[]): void {
+/** What a spec must keep to as a whole. One from a parsed hello needs no other check. */
+export function checkLimits(spec: HelloSpec): HelloSpec {
+  const { cipherSuites, extensions } = spec;
+  const lists = [cipherSuites, extensions, ...extensions.map(({ values = [] }) => values)];
+  if (lists.some(({ length }) => length > MAX_LIST_LENGTH)) {
+    throw invalidTemplate('lists', `may have ${MAX_LIST_LENGTH} items each`);
+  }
   const seen = new Set<SpecValue>();
   let greased = 0;
   let bytes = 0;
@@ -182,6 +188,7 @@ function checkExtensionSet(extensions: HelloSpecExtension[]): void {
       `take ${bytes} bytes, and the limit is ${MAX_PAYLOAD_BYTES}`,
     );
   }
+  return spec;
 }
 
 const formatVersion: Read<1> = (value, field) => {
@@ -209,6 +216,5 @@ export function readSpec(value: Record<string, unknown>): HelloSpec {
       shuffleExtensions: flag,
     },
   );
-  checkExtensionSet(spec.extensions);
-  return spec;
+  return checkLimits(spec);
 }

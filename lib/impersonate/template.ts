@@ -5,7 +5,7 @@ import { isObject, wrongType } from '../runtime/validate';
 import chrome156 from './profiles/chrome-156.json';
 import firefox153 from './profiles/firefox-153.json';
 import safari26 from './profiles/safari-26.json';
-import { readSpec, type HelloSpec } from './spec';
+import { checkLimits, readSpec, type HelloSpec } from './spec';
 import { toHelloSpec } from './to-spec';
 
 /** A profile's name, a parsed hello, a hello's bytes, or a spec. */
@@ -37,6 +37,6 @@ export function resolveTemplate(template: unknown): HelloSpec {
   }
   if (!isObject(template))
     throw wrongType('template', "a profile's name, a hello or a spec", template);
-  const isHello = types.isUint8Array(template) || types.isUint8Array(template.raw);
-  return readSpec(isHello ? { ...toHelloSpec(template as unknown as Uint8Array) } : template);
+  if (!types.isUint8Array(template) && !types.isUint8Array(template.raw)) return readSpec(template);
+  return checkLimits(toHelloSpec(template as unknown as Uint8Array));
 }

@@ -1,5 +1,10 @@
 import { types } from 'node:util';
-import { parseClientHello, type ClientHello, type HelloExtension } from '../hello/client-hello';
+import {
+  parseClientHello,
+  ParsedHello,
+  type ClientHello,
+  type HelloExtension,
+} from '../hello/client-hello';
 import { Extension, isGrease } from '../hello/wire';
 import { isObject, wrongType } from '../runtime/validate';
 import { CONNECTION_TYPES, type HelloSpec, type HelloSpecExtension, type SpecValue } from './spec';
@@ -46,7 +51,7 @@ function toSpecExtension(hello: ClientHello, { type, data }: HelloExtension): He
 export function toHelloSpec(hello: ClientHello | Uint8Array): HelloSpec {
   const bytes: unknown = isObject(hello) && 'raw' in hello ? hello.raw : hello;
   if (!types.isUint8Array(bytes)) throw wrongType('hello', 'a ClientHello or its bytes', hello);
-  const parsed = parseClientHello(bytes);
+  const parsed = hello instanceof ParsedHello ? hello : parseClientHello(bytes);
   return {
     version: 1,
     legacyVersion: parsed.legacyVersion,

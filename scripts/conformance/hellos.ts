@@ -12,7 +12,7 @@ import {
   trackClientHellos,
   type ClientHello,
 } from 'tlscraft';
-import { toRecords } from '../../lib/hello/write';
+import { toRecords } from '../support/write-hello';
 import type { Case } from './types';
 
 export interface HelloEntry {

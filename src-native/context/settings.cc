@@ -1,5 +1,4 @@
 #include "exports.h"
-#include "openssl/ciphers.h"
 #include "openssl/compression.h"
 #include "openssl/pointers.h"
 #include "runtime/secure_context.h"
@@ -93,6 +92,19 @@ void ConfigureContext(const Napi::CallbackInfo& info) {
   SSL_CTX_set_security_level(rehearsal.get(), SSL_CTX_get_security_level(SslContextOf(info[0])));
   Apply(rehearsal.get(), settings);
   Apply(SslContextOf(info[0]), settings);
+}
+
+// SSL_get1_supported_ciphers: the suites that the versions and the security level leave usable.
+std::vector<const SSL_CIPHER*> UsableCiphers(SSL_CTX* context) {
+  SslPointer probe(SSL_new(context));
+  auto free_list = [](STACK_OF(SSL_CIPHER) * list) { sk_SSL_CIPHER_free(list); };
+  std::unique_ptr<STACK_OF(SSL_CIPHER), decltype(free_list)> list(
+      probe ? SSL_get1_supported_ciphers(probe.get()) : nullptr, free_list);
+  std::vector<const SSL_CIPHER*> ciphers;
+  for (int i = 0; i < sk_SSL_CIPHER_num(list.get()); i++) {
+    ciphers.push_back(sk_SSL_CIPHER_value(list.get(), i));
+  }
+  return ciphers;
 }
 
 // (nativeContext)

@@ -1,8 +1,5 @@
 // Makes a context's own offer match a template as far as OpenSSL allows.
-#include <algorithm>
-
 #include "exports.h"
-#include "openssl/ciphers.h"
 #include "openssl/compression.h"
 #include "openssl/pointers.h"
 #include "runtime/secure_context.h"
@@ -27,51 +24,16 @@ Napi::Value KnowsAlgorithms(const Napi::CallbackInfo& info) {
   return known;
 }
 
-// (nativeContext) => { securityLevel, minVersion, maxVersion, cipherSuites }
-Napi::Value ReadPolicy(const Napi::CallbackInfo& info) {
-  SSL_CTX* context = SslContextOf(info[0]);
-  Bytes ids;
-  for (const SSL_CIPHER* cipher : UsableCiphers(context)) {
-    uint16_t id = SSL_CIPHER_get_protocol_id(cipher);
-    ids.push_back(id >> 8);
-    ids.push_back(id & 0xff);
-  }
-  Napi::Object policy = Napi::Object::New(info.Env());
-  policy.Set("securityLevel", SSL_CTX_get_security_level(context));
-  policy.Set("minVersion", SSL_CTX_get_min_proto_version(context));
-  policy.Set("maxVersion", SSL_CTX_get_max_proto_version(context));
-  policy.Set("cipherSuites", ToLatin1(info.Env(), ids));
-  return policy;
-}
-
-// Only ever narrows the context's list.
-bool KeepCiphers(SSL_CTX* context, Napi::Value ids) {
-  std::string modern, older;
-  STACK_OF(SSL_CIPHER)* all = SSL_CTX_get_ciphers(context);
-  for (Napi::Value each : ElementsOf(ids)) {
-    uint32_t id = Uint32Of(each);
-    for (int i = 0; i < sk_SSL_CIPHER_num(all); i++) {
-      const SSL_CIPHER* cipher = sk_SSL_CIPHER_value(all, i);
-      if (SSL_CIPHER_get_protocol_id(cipher) != id) continue;
-      std::string& list = SSL_CIPHER_get_kx_nid(cipher) == NID_kx_any ? modern : older;
-      list.append(list.empty() ? "" : ":").append(SSL_CIPHER_get_name(cipher));
-    }
-  }
-  // With no suite of a kind, the versions rule that kind out.
-  return (modern.empty() || SSL_CTX_set_ciphersuites(context, modern.c_str())) &&
-         (older.empty() || SSL_CTX_set_cipher_list(context, older.c_str()));
-}
-
-// (nativeContext, offer). lib/impersonate/plan.ts has the fields.
+// (nativeContext, offer, securityLevel). lib/impersonate/plan.ts has the fields.
 void ConfigureOffer(const Napi::CallbackInfo& info) {
   SSL_CTX* context = SslContextOf(info[0]);
   Napi::Object offer = info[1].As<Napi::Object>();
   auto check = [&](bool succeeded, const char* what) { Check(info.Env(), succeeded, what); };
   auto has = [&](const char* name) { return offer.Get(name).ToBoolean().Value(); };
 
+  SSL_CTX_set_security_level(context, Uint32Of(info[2]));
   SSL_CTX_set_min_proto_version(context, Uint32Of(offer.Get("minVersion")));
   SSL_CTX_set_max_proto_version(context, Uint32Of(offer.Get("maxVersion")));
-  check(KeepCiphers(context, offer.Get("cipherSuites")), "SSL_CTX_set_cipher_list");
   if (has("groups")) {
     check(SSL_CTX_set1_groups_list(context, StringOf(offer.Get("groups")).c_str()),
           "SSL_CTX_set1_groups_list");
@@ -81,8 +43,8 @@ void ConfigureOffer(const Napi::CallbackInfo& info) {
           "SSL_CTX_set1_sigalgs_list");
   }
   if (has("protocols")) {
-    ByteView protocols = ViewOf(offer.Get("protocols"));
-    check(SSL_CTX_set_alpn_protos(context, protocols.data, protocols.size) == 0,
+    Bytes protocols = FromLatin1(offer.Get("protocols"));
+    check(SSL_CTX_set_alpn_protos(context, protocols.data(), protocols.size()) == 0,
           "SSL_CTX_set_alpn_protos");
   }
   std::vector<int> algorithms;
@@ -111,7 +73,6 @@ void ConfigureOffer(const Napi::CallbackInfo& info) {
 
 void ExportOffer(Napi::Object exports) {
   Export<KnowsAlgorithms>(exports, "knowsAlgorithms");
-  Export<ReadPolicy>(exports, "readPolicy");
   Export<ConfigureOffer>(exports, "configureOffer");
 }
 

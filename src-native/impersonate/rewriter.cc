@@ -65,7 +65,7 @@ class Rewriter : public Observer {
       Napi::Value answer = call(ToLatin1(env, original));
       if (answer.IsUndefined()) return;
       resumes = BoolOf(answer.template As<Napi::Object>().Get(1u));
-      hello_ = ViewOf(answer.template As<Napi::Object>().Get(0u)).Copy();
+      hello_ = FromLatin1(answer.template As<Napi::Object>().Get(0u));
     });
     if (hello_.empty()) return "it could not be built";
     ErrorQueueGuard guard;

@@ -3,9 +3,9 @@ import {
   encodeProtocols,
   encodeVector,
   writeClientHello,
-} from '../../lib/hello/write';
+} from '../../scripts/support/write-hello';
 
-export { toRecords } from '../../lib/hello/write';
+export { toRecords } from '../../scripts/support/write-hello';
 
 export const sni = (name: string) => ({
   type: 0,

@@ -10,7 +10,7 @@ import {
   onHandshakeMessage,
   parseClientHello,
 } from 'tlscraft';
-import { encodeVector } from '../../lib/hello/write';
+import { encodeVector } from '../../scripts/support/write-hello';
 import { CERT, CH, EE, register, SH12 } from '../extensions/support';
 import { identity } from '../support/fixtures';
 import {
@@ -81,6 +81,16 @@ describe('impersonate: safety', () => {
       inspectContext(as('safari').secureContext).securityLevel,
       inspectContext(clientContext()).securityLevel,
     );
+  });
+
+  it("keeps to the user's ciphers, and to a level set there", async () => {
+    const { secureContext } = as('chrome', {
+      ciphers: 'TLS_AES_256_GCM_SHA384:ECDHE-ECDSA-AES256-GCM-SHA384:@SECLEVEL=3',
+    });
+    const { securityLevel, cipherSuites } = inspectContext(secureContext);
+    assert.deepEqual([securityLevel, cipherSuites.map(({ id }) => id)], [3, [0x1302, 0xc02c]]);
+    for (const options of [{ minVersion: 'TLSv1.3' }, { ciphers: 'TLS_AES_256_GCM_SHA384' }])
+      await handshake(createServer(), as('chrome', options));
   });
 
   it('still sees a downgrade', async () => {

@@ -297,18 +297,34 @@ describe('creating certificates', () => {
   for (const legacy of [false, true]) {
     it(`makes ${legacy ? 'legacy' : 'modern'} PKCS#12 that OpenSSL, GnuTLS, Java and Node open`, async function () {
       needs(this, 'openssl', 'certtool', 'keytool');
-      const make = (password) => createPkcs12({ privateKey: keyOf('chained'), certificates: [certOf('intermediate'), certOf('chained')], password, friendlyName: 'me', legacy });
+      const make = (password) =>
+        createPkcs12({
+          privateKey: keyOf('chained'),
+          certificates: [certOf('intermediate'), certOf('chained')],
+          password,
+          friendlyName: 'me',
+          legacy,
+        });
       const pfx = make('żółw');
       assert.equal(pfx.includes(Buffer.from('2a864886f70d010c0103', 'hex')), legacy);
       const { run } = workspace({ pfx, ascii: make('turtle') });
-      assert.ok((await run('openssl pkcs12 -in pfx -passin pass:żółw -nodes')).includes(identity('chained').key));
-      assert.ok((await run('certtool --p12-info --inder --infile pfx --password żółw')).includes(String(certOf('chained'))));
+      assert.ok(
+        (await run('openssl pkcs12 -in pfx -passin pass:żółw -nodes')).includes(
+          identity('chained').key,
+        ),
+      );
+      assert.ok(
+        (await run('certtool --p12-info --inder --infile pfx --password żółw')).includes(
+          String(certOf('chained')),
+        ),
+      );
       await handshake(createServer({ key: undefined, cert: undefined, pfx, passphrase: 'żółw' }));
       const listed = /Alias name: me.*chain length: 2/s;
       assert.match(await run('keytool -list -v -keystore ascii -storepass turtle'), listed);
       // Java 17 refuses such a password before it looks at the file.
       const outcome = await run('keytool -list -v -keystore pfx -storepass żółw').catch(String);
-      if (outcome.includes('Password is not ASCII')) console.log('\n  not checked: this keytool takes only ASCII passwords');
+      if (outcome.includes('Password is not ASCII'))
+        console.log('\n  not checked: this keytool takes only ASCII passwords');
       else assert.match(outcome, listed);
     });
   }

@@ -1,5 +1,6 @@
-import type { ClientHello } from './client-hello';
-import { CLIENT_HELLO, HANDSHAKE_RECORD } from './wire';
+// Writes ClientHellos, for the tests, the conformance run and the fuzzer.
+import type { ClientHello } from 'tlscraft';
+import { CLIENT_HELLO, HANDSHAKE_RECORD } from '../../lib/hello/wire';
 
 export type HelloFields = Pick<
   ClientHello,
@@ -36,7 +37,7 @@ export function encodeProtocols(protocols: readonly string[]): Buffer {
 }
 
 /** The size of the message that `writeClientHello` would make. */
-export function helloSize({
+function helloSize({
   sessionId,
   cipherSuites,
   compressionMethods,
