@@ -1,7 +1,7 @@
 // Compiles lib/ into dist/: type declarations by tsc, and the code as one bundle, because loading
 // sixty small files would add a third to Node's start-up.
 const { buildSync } = require('esbuild');
-const { rmSync, writeFileSync } = require('node:fs');
+const { chmodSync, rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { ROOT, run } = require('./support/build');
 
@@ -9,21 +9,31 @@ const DIST = join(ROOT, 'dist');
 /** Each public entry: its file in dist/, and its source. They share one bundle, and so one state. */
 const ENTRIES = { index: './lib/index', pki: './lib/pki/index' };
 
+/**
+ * @param {string} contents
+ * @param {string} file
+ * @param {{ js: string }} [banner]
+ */
+function bundle(contents, file, banner) {
+  buildSync({
+    stdin: { contents, resolveDir: ROOT },
+    absWorkingDir: ROOT,
+    outfile: join(DIST, file),
+    banner,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    target: 'node20',
+  });
+}
+
 rmSync(DIST, { recursive: true, force: true });
 run(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', 'tsconfig.build.json']);
 
 const loaders = Object.entries(ENTRIES).map(
   ([name, source]) => `exports.${name} = () => require('${source}');`,
 );
-buildSync({
-  stdin: { contents: loaders.join('\n'), resolveDir: ROOT },
-  absWorkingDir: ROOT,
-  outfile: join(DIST, 'bundle.js'),
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  target: 'node20',
-});
+bundle(loaders.join('\n'), 'bundle.js');
 
 for (const name of Object.keys(ENTRIES)) {
   // Spelt out, since that is how Node finds the names for `import`.
@@ -34,3 +44,9 @@ for (const name of Object.keys(ENTRIES)) {
     [`'use strict';`, `const api = require('./bundle.js').${name}();`, ...lines, ''].join('\n'),
   );
 }
+
+// The command line is a bundle of its own, so that library users do not load it.
+const cli = "require('./lib/cli/main').main(process.argv.slice(2));";
+bundle(cli, 'cli.js', { js: '#!/usr/bin/env node' });
+chmodSync(join(DIST, 'cli.js'), 0o755);
+rmSync(join(DIST, 'cli'), { recursive: true });

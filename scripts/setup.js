@@ -15,7 +15,7 @@ function installDependencies() {
 
 function compileTypeScript() {
   if (
-    !isStale('dist/index.js', ['lib', 'scripts/compile.js', 'tsconfig.json', 'tsconfig.build.json'])
+    !isStale('dist/cli.js', ['lib', 'scripts/compile.js', 'tsconfig.json', 'tsconfig.build.json'])
   )
     return;
   console.log('Compiling TypeScript...');

@@ -1,6 +1,17 @@
 import assert from 'node:assert/strict';
-import { fixturePath } from './support/fixtures';
-import { exampleArguments, needs, start, succeed } from './support/programs';
+import { X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import * as http2 from 'node:http2';
+import { join } from 'node:path';
+import { DOMParser } from '@xmldom/xmldom';
+import { compactVerify, decodeProtectedHeader } from 'jose';
+import { getClientHello, trackClientHellos } from 'tlscraft';
+import { verifyChain } from 'tlscraft/pki';
+import { SignedXml } from 'xml-crypto';
+import { browse, browseTrusting } from './support/browser';
+import { ca, fixturePath, identity, temporaryFolder } from './support/fixtures';
+import { exampleArguments, needs, run, start, succeed } from './support/programs';
+import { listen } from './support/tls';
 import { needsSoftHsm } from './support/token';
 
 async function curlExample(name: string) {
@@ -35,5 +46,156 @@ describe('examples', () => {
     needs(this, 'curl');
     const { page, pid } = await curlExample('keyless-server');
     assert.notEqual(Number(/^Signed by process (\d+)/.exec(page)![1]), pid);
+  });
+
+  const stories = {
+    'mutual-tls': [
+      'valid: hello CN=alice',
+      'valid, resumed: hello CN=alice',
+      'revoked: refused (certificate revoked)',
+      'revoked, resumed: refused',
+    ],
+    'fingerprint-gate': [
+      'node: refused (access denied)',
+      'firefox: refused (access denied)',
+      'chrome: welcome',
+    ],
+    'negotiate-feature': [
+      'offered gzip,br, agreed on br',
+      'offered lz4, agreed on nothing: 1000 bytes for 1000',
+      'offered nothing, agreed on nothing',
+    ],
+  };
+  for (const [name, expected] of Object.entries(stories)) {
+    it(name, async () => {
+      const lines = (await succeed(process.execPath, exampleArguments(name))).trim().split('\n');
+      assert.deepEqual(
+        lines.map((line, index) => line.slice(0, expected[index]?.length)),
+        expected,
+      );
+    });
+  }
+
+  it('sign-documents', async function () {
+    needsSoftHsm(this);
+    needs(this, 'openssl');
+    const cwd = temporaryFolder();
+    await succeed(process.execPath, [...exampleArguments('sign-documents'), cwd]);
+    const read = (name) => readFileSync(join(cwd, name), 'utf8');
+    await succeed(
+      'openssl',
+      'dgst -sha256 -verify public.pem -signature document.sig document.xml'.split(' '),
+      { cwd },
+    );
+
+    const chain = decodeProtectedHeader(read('document.jws')).x5c!.map(
+      (each) => new X509Certificate(Buffer.from(each, 'base64')),
+    );
+    assert.equal(verifyChain(chain, { roots: ca }).valid, true);
+    assert.equal(
+      Buffer.from(
+        (await compactVerify(read('document.jws'), chain[0].publicKey)).payload,
+      ).toString(),
+      read('document.xml'),
+    );
+
+    const checks = (text) => {
+      const xml = new SignedXml({ publicCert: identity('rsa').cert });
+      xml.loadSignature(
+        xml.findSignatures(new DOMParser().parseFromString(text, 'text/xml') as any)[0],
+      );
+      return xml.checkSignature(text);
+    };
+    assert.deepEqual(
+      [checks(read('signed.xml')), checks(read('signed.xml').replace('42.00', '43.00'))],
+      [true, false],
+    );
+  });
+});
+
+describe('examples: proxy', () => {
+  async function origin(name: string, keys = identity()) {
+    const server = http2.createSecureServer({ ...keys, allowHTTP1: true }, (req, res) => {
+      res.setHeader('content-type', 'text/plain');
+      res.end(`${name} saw ${getClientHello(req.socket)!.ja4} on HTTP/${req.httpVersion}.`);
+    });
+    trackClientHellos(server);
+    return `localhost:${await listen(server)}`;
+  }
+
+  async function startProxy(...rules: string[]) {
+    const dir = join(temporaryFolder(), 'ca');
+    const proxy = start(process.execPath, [
+      ...exampleArguments('proxy'),
+      '--dir',
+      dir,
+      '--upstream-ca',
+      fixturePath('ca-cert.pem'),
+      ...rules,
+    ]);
+    const [address] = await proxy.printed(/http:\S+(?=\s)/);
+    const curl = (target, ...flags) =>
+      run('curl', [
+        '-sS',
+        '--noproxy',
+        '',
+        '--proxy',
+        address,
+        '--cacert',
+        join(dir, 'ca.pem'),
+        ...flags,
+        `https://${target}/`,
+      ]);
+    return { ...proxy, address, curl, root: readFileSync(join(dir, 'ca.pem'), 'utf8') };
+  }
+
+  it("passes, redirects and rewrites for curl, with curl's own JA4, and verifies upstream", async function () {
+    needs(this, 'curl');
+    const [plain, edited, forged] = [
+      await origin('plain'),
+      await origin('edited'),
+      await origin('forged', identity('stranger')),
+    ];
+    const { curl, printed } = await startProxy(
+      '--redirect',
+      `old.test:443=${plain}`,
+      '--rewrite',
+      `${edited}=edited=rewritten`,
+    );
+    for (const flag of ['--http2', '--http1.1']) {
+      const direct = await succeed('curl', [
+        '-sS',
+        '--noproxy',
+        '*',
+        '--cacert',
+        fixturePath('ca-cert.pem'),
+        flag,
+        `https://${plain}/`,
+      ]);
+      const pages = [
+        await curl(plain, flag),
+        await curl('old.test', flag),
+        await curl(edited, flag),
+      ].map(({ stdout, stderr }) => stdout + stderr);
+      assert.deepEqual(pages, [direct, direct, direct.replace('plain', 'rewritten')]);
+    }
+    assert.notEqual((await curl(forged)).status, 0);
+    await printed(/DEPTH_ZERO_SELF_SIGNED_CERT/);
+  });
+
+  it("shows an origin Chromium's own JA4", async function () {
+    needs(this, 'chromium', 'certutil');
+    const target = await origin('origin');
+    const { address, root } = await startProxy(
+      '--only',
+      'app.example.test:443',
+      '--redirect',
+      `app.example.test:443=${target}`,
+    );
+    const seen = (page) => /origin saw \S+ on HTTP\/2/.exec(page)![0];
+    // Without --only, the proxy would dial out for Chromium's own services.
+    const flags = [`--proxy-server=${address}`];
+    const proxied = await browseTrusting(root, 'https://app.example.test/', flags);
+    assert.equal(seen(proxied), seen(await browse(`https://${target}/`)));
   });
 });

@@ -6,6 +6,7 @@ const { once } = require('node:events');
 const { mkdtempSync, readFileSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { basename, join } = require('node:path');
+const { text } = require('node:stream/consumers');
 const tls = require('node:tls');
 const { isMainThread, Worker } = require('node:worker_threads');
 const tlscraft = require('tlscraft');
@@ -132,6 +133,9 @@ async function main() {
   await exercisePki();
 
   if (!isMainThread) return;
+  const cli = join(require.resolve('tlscraft/package.json'), '..', 'dist', 'cli.js');
+  const inspecting = new Worker(cli, { argv: ['inspect', pathOf('ca-cert.pem')], stdout: true });
+  assert.match(await text(inspecting.stdout), /commonName=tlscraft test root/);
   assert.deepEqual(await once(new Worker(__filename), 'exit'), [0]);
   const { platform, arch, version, execPath } = process;
   console.log(

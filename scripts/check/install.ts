@@ -63,6 +63,7 @@ function install(name: string, args: string[], { compiles = false, env = {} }): 
   for (const file of ['smoke.js', 'fixtures'])
     cpSync(join(ROOT, 'test', file), join(cwd, file), { recursive: true });
   run(process.execPath, ['smoke.js'], options);
+  run(join(cwd, 'node_modules', '.bin', 'tlscraft'), ['doctor'], { ...options, stdio: 'ignore' });
   return cwd;
 }
 

@@ -198,19 +198,8 @@ export class CertificateAuthority {
   }
 
   /** Everything that `issue` and `renew` have made, oldest first. */
-  async list(): Promise<IssuedRecord[]> {
-    const dated: [number, IssuedRecord][] = [];
-    for (const serialNumber of await this.#records.serialNumbers('issued')) {
-      const certificate = await this.#records.issued(serialNumber);
-      const revocation = await this.#records.revocation(serialNumber);
-      const { notBefore, notAfter } = decodeCertificate(certificate);
-      const status = revocation ? 'revoked' : notAfter.getTime() < Date.now() ? 'expired' : 'valid';
-      dated.push([
-        notBefore.getTime(),
-        { serialNumber, certificate, status, ...(revocation && { revocation }) },
-      ]);
-    }
-    return dated.sort(([a], [b]) => a - b).map(([, record]) => record);
+  list(): Promise<IssuedRecord[]> {
+    return this.#records.list();
   }
 
   /**

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { checkChoice } from '../../runtime/validate';
 import type { KeyType } from './types';
 
-const KEY_TYPES: KeyType[] = ['p256', 'p384', 'rsa2048', 'rsa3072', 'rsa4096', 'ed25519'];
+export const KEY_TYPES: KeyType[] = ['p256', 'p384', 'rsa2048', 'rsa3072', 'rsa4096', 'ed25519'];
 
 export const checkKeyType = (keyType: unknown): KeyType =>
   checkChoice(keyType ?? 'p256', 'keyType', KEY_TYPES);

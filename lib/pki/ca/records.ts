@@ -3,6 +3,7 @@ import type { KeyObject, X509Certificate } from 'node:crypto';
 import { codedError } from '../../runtime/errors';
 import { decodeText } from '../../runtime/text';
 import { checkReason } from '../create-crl';
+import { decodeCertificate } from '../describe';
 import {
   checkDate,
   toCertificate,
@@ -13,7 +14,7 @@ import {
 import type { RevocationList } from '../objects';
 import { damaged } from '../pem';
 import type { Storage } from './storage';
-import type { Identity, Revocation } from './types';
+import type { Identity, IssuedRecord, Revocation } from './types';
 
 const FORMAT_VERSION = 1;
 const MARKER = 'tlscraft-ca.json';
@@ -115,6 +116,21 @@ export class Records {
   async serialNumbers(folder: 'issued' | 'revoked'): Promise<string[]> {
     const names = await this.storage.list(folder);
     return names.flatMap((name) => /^([\dA-F]+)\.(pem|json)$/.exec(name)?.[1] ?? []).sort();
+  }
+
+  async list(): Promise<IssuedRecord[]> {
+    const dated: [number, IssuedRecord][] = [];
+    for (const serialNumber of await this.serialNumbers('issued')) {
+      const certificate = await this.issued(serialNumber);
+      const revocation = await this.revocation(serialNumber);
+      const { notBefore, notAfter } = decodeCertificate(certificate);
+      const status = revocation ? 'revoked' : notAfter.getTime() < Date.now() ? 'expired' : 'valid';
+      dated.push([
+        notBefore.getTime(),
+        { serialNumber, certificate, status, ...(revocation && { revocation }) },
+      ]);
+    }
+    return dated.sort(([a], [b]) => a - b).map(([, record]) => record);
   }
 
   /** The first revocation stands. */

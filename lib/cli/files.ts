@@ -1,0 +1,56 @@
+import { randomUUID } from 'node:crypto';
+import {
+  accessSync,
+  constants,
+  createReadStream,
+  lstatSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { CliError, EXIT, type Arguments } from './command';
+
+const MAX_INPUT = 32 * 2 ** 20;
+
+/** A file's bytes, or standard input's for "-". It stops early on an endless one. */
+export async function readInput(path: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of (path === '-'
+    ? process.stdin
+    : createReadStream(path)) as AsyncIterable<Buffer>) {
+    if ((size += chunk.length) > MAX_INPUT)
+      throw new CliError(EXIT.file, `${path} is larger than 32 MiB`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Fails before any work is done, or any password asked for. */
+export function checkOutput(args: Arguments, path: string): void {
+  accessSync(dirname(path), constants.W_OK);
+  const existing = lstatSync(path, { throwIfNoEntry: false });
+  if (existing && !args.flag('force'))
+    throw new CliError(EXIT.file, `${path} exists. Use --force to overwrite it`);
+  if (existing && !existing.isFile())
+    throw new CliError(EXIT.file, `${path} is not a regular file`);
+}
+
+export function writeOutput(
+  args: Arguments,
+  path: string,
+  content: string | Buffer,
+  isSecret: boolean,
+): void {
+  const options = { flag: 'wx', mode: isSecret ? 0o600 : 0o666 };
+  if (!args.flag('force')) return writeFileSync(path, content, options);
+  // A new file, so that the old one's mode does not carry over, and a failure leaves it whole.
+  const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
+  try {
+    writeFileSync(temporary, content, options);
+    renameSync(temporary, path);
+  } finally {
+    rmSync(temporary, { force: true });
+  }
+}

@@ -1,0 +1,83 @@
+// Secrets never come from the command line, which other users of the machine can read.
+import { createInterface } from 'node:readline';
+import { Writable } from 'node:stream';
+import { decodeText } from '../runtime/text';
+import { CliError, EXIT, type Arguments, type Option } from './command';
+import { readInput } from './files';
+import { escapeText } from './output';
+
+type Kind = 'password' | 'out-password' | 'pin';
+
+const variableOf = (kind: Kind): string => `TLSCRAFT_${kind.toUpperCase().replace('-', '_')}`;
+
+export function secretOption(kind: Kind, what: string): Record<string, Option> {
+  return {
+    [`${kind}-file`]: { value: 'FILE', help: `Holds ${what} (or set ${variableOf(kind)})` },
+  };
+}
+
+async function givenSecret(args: Arguments, kind: Kind): Promise<string | undefined> {
+  const file = args.text(`${kind}-file`);
+  return file === undefined
+    ? process.env[variableOf(kind)]
+    : decodeText(await readInput(file)).split(/\r?\n/)[0];
+}
+
+async function prompt(kind: Kind, questions: string[]): Promise<string[]> {
+  if (!process.stdin.isTTY) {
+    throw new CliError(
+      EXIT.secret,
+      `${questions[0]} is needed: give --${kind}-file, or set ${variableOf(kind)}`,
+    );
+  }
+  const silence = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const terminal = createInterface({ input: process.stdin, output: silence, terminal: true });
+  const lines = terminal[Symbol.asyncIterator]();
+  const answers: string[] = [];
+  try {
+    for (const question of questions) {
+      process.stderr.write(`${escapeText(question)}: `);
+      const line = await lines.next();
+      process.stderr.write('\n');
+      if (line.done) throw new CliError(EXIT.secret, 'Cancelled');
+      answers.push(line.value);
+    }
+    return answers;
+  } finally {
+    terminal.close();
+  }
+}
+
+/** Tries with what was given, and asks only if that turns out to be needed. */
+export async function withSecret<T>(
+  args: Arguments,
+  kind: Kind,
+  owner: string,
+  attempt: (secret: string | undefined) => T | Promise<T>,
+): Promise<T> {
+  try {
+    return await attempt(await givenSecret(args, kind));
+  } catch (error) {
+    if (!/^ERR_TLSCRAFT_(PASSWORD|PIN)_REQUIRED$/.test((error as { code?: string }).code ?? ''))
+      throw error;
+    const [secret] = await prompt(kind, [`The ${kind === 'pin' ? 'PIN' : 'password'} of ${owner}`]);
+    return attempt(secret);
+  }
+}
+
+export async function newPassword(
+  args: Arguments,
+  kind: Kind,
+  owner: string,
+  mayBeEmpty: boolean,
+): Promise<string> {
+  const given = await givenSecret(args, kind);
+  const [password = '', again] =
+    given === undefined
+      ? await prompt(kind, [`A new password for ${owner}`, 'The same again'])
+      : [given, given];
+  if (password !== again) throw new CliError(EXIT.secret, 'The two passwords differ');
+  if (!password && !mayBeEmpty)
+    throw new CliError(EXIT.secret, 'An empty password would encrypt nothing');
+  return password;
+}

@@ -1,0 +1,188 @@
+// Feeds mutated input to each reader. Anything but a result or one of our errors is a finding, and
+// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|key-files ...]
+import assert from 'node:assert/strict';
+import { randomInt } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Duplex } from 'node:stream';
+import * as tls from 'node:tls';
+import {
+  impersonate,
+  listProfiles,
+  parseClientHello,
+  toHelloSpec,
+  type HelloTemplate,
+} from 'tlscraft';
+import * as pki from 'tlscraft/pki';
+import { ROOT } from './support/build';
+import { mutate, pick } from './support/mutate';
+import { toRecords, writeClientHello } from './support/write-hello';
+
+interface Fuzzer {
+  next(): Buffer | string;
+  check(input: never): unknown;
+}
+
+/** The first bytes that a template puts on the wire, or the error that it fails with. */
+function firstFlight(template: HelloTemplate): Promise<Buffer> {
+  const { tlsOptions } = impersonate(template, { exact: randomInt(2) === 0 });
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    const socket = new Duplex({
+      read() {},
+      write(bytes: Buffer, _encoding, done) {
+        if (chunks.push(bytes) === 1)
+          setImmediate(() => (resolve(Buffer.concat(chunks)), client.destroy()));
+        done();
+      },
+    });
+    const client = tls
+      .connect({ socket, servername: 'localhost', ...tlsOptions })
+      .on('error', reject);
+  });
+}
+
+/** What a template sends must be a valid hello, whatever the template. */
+async function checkTemplate(template: HelloTemplate): Promise<void> {
+  const sent = await firstFlight(template);
+  assert.doesNotThrow(() => parseClientHello(sent));
+}
+
+function mutateJson(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || randomInt(12) === 0) {
+    const hex = mutate(Buffer.from(String(value), 'hex')).toString('hex');
+    return pick([
+      randomInt(64),
+      randomInt(65_536),
+      pick([23, 24, 29, 0x100, 0x304, 0x11ec]),
+      'GREASE',
+      hex,
+      null,
+      [],
+      {},
+      -1,
+      true,
+    ]);
+  }
+  const copy = (Array.isArray(value) ? [...value] : { ...value }) as Record<string, unknown> &
+    unknown[];
+  const key = pick([
+    ...Object.keys(copy),
+    ...(Array.isArray(copy) ? ['0'] : ['data', 'extensions']),
+  ]);
+  const action = randomInt(6);
+  if (Array.isArray(value) && action < 2)
+    copy.splice(Number(key), action, ...(action === 0 ? [pick([...value, 1])] : []));
+  else copy[key] = mutateJson(copy[key]);
+  return copy;
+}
+
+async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
+  const hellos = await Promise.all(
+    listProfiles().map(async (name) => parseClientHello(await firstFlight(name))),
+  );
+  const fixture = (name: string): Buffer => readFileSync(join(ROOT, 'test', 'fixtures', name));
+  const [signingKey, issuer] = [fixture('ca-key.pem'), fixture('ca-cert.pem')];
+  const nameConstraints = { permitted: ['a.test', '10.0.0.0/8'] };
+  const rich = await pki.createCertificate({
+    subject: { commonName: 'a' },
+    signingKey,
+    ca: true,
+    nameConstraints,
+    policies: ['1.2.3'],
+    crlUrls: ['http://a/'],
+    altNames: [{ type: 'otherName', oid: '1.2', value: 'x' }],
+  });
+  const crl = await pki.createRevocationList({
+    issuer,
+    signingKey,
+    revoked: [{ serialNumber: 1, reason: 'superseded' }],
+  });
+  const files = [
+    rich.raw,
+    crl.raw,
+    Buffer.concat([signingKey, issuer]),
+    (await pki.createCertificateRequest({ altNames: ['a.test'], signingKey })).raw,
+    pki.createPkcs7({ certificates: issuer, crls: crl }),
+    ...[false, true].map((legacy) =>
+      pki.createPkcs12({
+        privateKey: signingKey,
+        certificates: issuer,
+        password: '',
+        iterations: 1,
+        legacy,
+      }),
+    ),
+  ];
+  return {
+    hello: {
+      next() {
+        const hello = pick(hellos);
+        // Half of the time the lengths stay right, so that the edits reach the inner readers.
+        const extensions = hello.extensions.map((each) =>
+          randomInt(8)
+            ? each
+            : { type: randomInt(8) ? each.type : randomInt(60), data: mutate(each.data) },
+        );
+        const { random, sessionId } = hello;
+        const message = randomInt(2)
+          ? mutate(hello.raw)
+          : writeClientHello({ ...hello, random, sessionId, extensions });
+        return pick([
+          message,
+          toRecords(message, 1 + randomInt(3000)),
+          mutate(toRecords(hello.raw, 100)),
+        ]);
+      },
+      check(input: Buffer) {
+        const hello = parseClientHello(input);
+        assert.match(hello.ja4 + hello.ja3, /^t\w{9}_\w{12}_\w{44}$/);
+        JSON.stringify([hello.keyShares.length, toHelloSpec(hello)]);
+        return randomInt(20) === 0 && checkTemplate(hello);
+      },
+    },
+    spec: {
+      next: () =>
+        JSON.stringify(
+          Array.from({ length: 1 + randomInt(3) }).reduce(mutateJson, toHelloSpec(pick(hellos))),
+        ),
+      check: (input: string) => checkTemplate(JSON.parse(input)),
+    },
+    'key-files': {
+      next: () => mutate(pick(files)),
+      check(input: Buffer) {
+        const { certificates, crls } = pki.readKeyMaterial(input, { maxIterations: 1000 });
+        for (const each of certificates) pki.verifyChain(each, { roots: [each, issuer], crls });
+        return [certificates.map(pki.describeCertificate), crls.map(({ revoked }) => revoked)];
+      },
+    },
+  };
+}
+
+async function main(seconds: number, chosen: string[]): Promise<void> {
+  for (const [name, { next, check }] of Object.entries(await makeFuzzers())) {
+    if (chosen.length > 0 && !chosen.includes(name)) continue;
+    const tally = { accepted: 0, refused: 0 };
+    const findings = new Set<string>();
+    for (const end = Date.now() + 1000 * seconds; Date.now() < end;) {
+      const input = next();
+      try {
+        await check(input as never);
+        tally.accepted++;
+      } catch (error) {
+        const { code = '', message } = error as NodeJS.ErrnoException;
+        // ERR_TLSCRAFT_OPENSSL means that a check of ours let something through.
+        if (/^ERR_TLSCRAFT_(?!OPENSSL)/.test(code)) tally.refused++;
+        else if (findings.size < findings.add(`${code} ${message.replace(/\w*\d\w*/g, '')}`).size)
+          console.error(error, input.toString('hex'));
+      }
+    }
+    console.log(
+      `${name}: ${tally.accepted} accepted, ${tally.refused} refused, ${findings.size} findings`,
+    );
+    if (findings.size > 0 || tally.accepted === 0 || tally.refused === 0) process.exitCode = 1;
+  }
+}
+
+const [seconds = '180', ...chosen] = process.argv.slice(2);
+void main(Number(seconds), chosen);

@@ -1,0 +1,30 @@
+import { constants } from 'tlscraft';
+
+/** Carries a connection's token. The server's answers must all have that token, and no other's. */
+export const EXTENSION = {
+  extensionType: 0xff60,
+  context:
+    constants.SSL_EXT_CLIENT_HELLO |
+    constants.SSL_EXT_TLS1_2_SERVER_HELLO |
+    constants.SSL_EXT_TLS1_3_ENCRYPTED_EXTENSIONS,
+};
+
+/** A token that starts with one of these makes the server fail there. */
+export const SERVER_FAULTS = [
+  'hello',
+  'parse',
+  'add',
+  'verify',
+  'trace',
+  'reject',
+  'never',
+  'destroy',
+] as const;
+export type ServerFault = (typeof SERVER_FAULTS)[number];
+
+export interface Usage {
+  rss: number;
+  descriptors: number;
+}
+
+export type Tally = Record<string, number>;
