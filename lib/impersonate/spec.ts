@@ -99,6 +99,12 @@ const hex: Read<string> = (value, field) => {
   return text;
 };
 
+const pointFormats: Read<string> = (value, field) => {
+  const text = hex(value, field);
+  if (parseInt(text.slice(0, 2), 16) === text.length / 2 - 1) return text;
+  throw invalidTemplate(field, 'must be a length byte and that many formats');
+};
+
 const flag: Read<boolean> = (value, field) => {
   if (typeof value === 'boolean') return value;
   throw invalidTemplate(field, 'must be true or false');
@@ -150,6 +156,8 @@ const readExtension: Read<HelloSpecExtension> = (value, field) => {
       });
     case Extension.encryptedClientHello:
       return read({ ech: (ech: unknown, name: string) => readFields(ech, name, echFields) });
+    case Extension.pointFormats:
+      return read({ data: pointFormats });
     case Extension.padding:
       return read({}, { data: hex, padTo: integerUpTo(MAX_PAYLOAD_BYTES) });
     default:

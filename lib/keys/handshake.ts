@@ -44,7 +44,8 @@ function signLater(connection: Connection, key: SigningKey, request: SignRequest
     queueMicrotask(releaseOutput);
     return handshakeBinding().finishSignature(id, signature);
   };
-  const abandon = (): void => void finish(null);
+  // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
+  const abandon = (): void => queueMicrotask(() => waiting && finish(null));
   // A peer that has stopped sending can never finish the handshake.
   const hangUp = (): void => void socket.destroy();
   socket.on('close', abandon).on('end', hangUp);

@@ -5,6 +5,7 @@ import type { ContextState } from './context-state';
 import { callbackFailed } from './errors';
 import {
   isNativeContext,
+  keepHandleForErrorListeners,
   type InternalSocket,
   type NativeContext,
   type TlsHandle,
@@ -94,8 +95,7 @@ export class Connection {
     this.handle.onhandshakedone = ignore;
     // OpenSSL may still deliver data from the same read, which Node would take for an error number.
     this.handle.onread = ignore;
-    // As in Node's own handshake errors, listeners can still read the peer's address.
-    this.socket._closeAfterHandlingError = true;
+    keepHandleForErrorListeners(this.socket);
     this.socket.destroy(error);
     this.scheduleTurn();
     return new Refusal(alert);

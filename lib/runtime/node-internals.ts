@@ -1,4 +1,5 @@
 // The undocumented parts of node:tls that this package relies on. See docs/internals.md.
+import type { EventEmitter } from 'node:events';
 import * as tls from 'node:tls';
 
 /** Node's native SecureContext: the `context` of a `tls.SecureContext`. */
@@ -65,4 +66,25 @@ export function isNativeContext(value: unknown): value is NativeContext {
   } catch {
     return false;
   }
+}
+
+/**
+ * As after Node's own handshake errors, error listeners can still ask about the peer. Node then
+ * emits 'close' with a handle whose SSL is freed, where `getProtocol()` would crash: that is hidden.
+ */
+export function keepHandleForErrorListeners(socket: InternalSocket): void {
+  if (socket.destroyed) return;
+  socket._closeAfterHandlingError = true;
+  const emit: EventEmitter['emit'] = socket.emit.bind(socket);
+  const guardedEmit: typeof emit = (name, ...args) => {
+    if (name !== 'close') return emit(name, ...args);
+    const handle = socket._handle;
+    socket._handle = null;
+    try {
+      return emit(name, ...args);
+    } finally {
+      socket._handle = handle;
+    }
+  };
+  socket.emit = guardedEmit;
 }

@@ -30,11 +30,29 @@ function adoptSelectedContext(connection: Connection, native: NativeContext | un
   }
 }
 
+/**
+ * Node copies from the selected context now. If it found the context again at a second hello, it
+ * would switch to it whole, and drop the extensions and settings of the server's own.
+ */
+function showSelectionOnce(handle: TlsHandle): void {
+  let selected = handle.sni_context;
+  const inUse = (native: NativeContext): unknown => ContextState.find(native)?.features.size;
+  if (!selected || !(inUse(handle._secureContext.context) || inUse(selected))) return;
+  const take = (): NativeContext | undefined => {
+    const once = selected;
+    selected = undefined;
+    return once;
+  };
+  const put = (next: NativeContext): void => void (selected = next);
+  Object.defineProperty(handle, 'sni_context', { configurable: true, get: take, set: put });
+}
+
 function watchContextSelection(connection: Connection): void {
   const { handle } = connection;
   const { certCbDone, setKeyCert } = handle;
   handle.certCbDone = () => {
     adoptSelectedContext(connection, handle.sni_context);
+    showSelectionOnce(handle);
     certCbDone.call(handle);
   };
   if (!setKeyCert) return;

@@ -81,7 +81,11 @@ async function visit(
   if (result.reply) {
     const hello = tlscraft.getClientHello(socket);
     assert.equal(result.reply, [script.token, hello?.random.toString('hex'), hello?.ja4].join(' '));
-    assert.equal(String(tlscraft.getPeerExtensions(socket)[0]?.data), script.token);
+    assert.equal(
+      String(tlscraft.getPeerExtensions(socket)[0]?.data),
+      script.token,
+      `${place}, ${result.outcome}`,
+    );
     sampleHello = hello?.raw;
   }
   return result;

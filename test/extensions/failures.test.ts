@@ -46,6 +46,15 @@ describe('custom extensions: failing callbacks', () => {
     }
   }
 
+  it("lets a failed socket's close listeners ask about its TLS", async () => {
+    const { server, secureContext } = peers(undefined, { parse: throwing(new Error('no')) });
+    const client = connect(await listen(server), { secureContext });
+    const answers: unknown[] = [];
+    const ask = () => answers.push(client.getProtocol());
+    await new Promise((resolve) => client.on('error', ask).on('close', ask).on('close', resolve));
+    assert.deepEqual(answers, ['TLSv1.3', null]);
+  });
+
   it('puts every alert that TlsAlert accepts on the wire unchanged', async () => {
     let alert;
     const { server, secureContext } = peers({ parse: () => throwing(alert)() });

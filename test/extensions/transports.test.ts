@@ -12,6 +12,7 @@ import {
   clientContext,
   connect,
   createServer,
+  FORCE_RETRY,
   greeted,
   handshake,
   HOST,
@@ -127,6 +128,17 @@ describe('custom extensions: targets and transports', () => {
       assert.deepEqual(
         [client.getPeerCertificate().subject.CN, texts(client)],
         ['p384', ['server']],
+      );
+    });
+
+    it(`works on a server with ${name} after a HelloRetryRequest`, async () => {
+      const server = serve(tls.createSecureContext(identity('p384')));
+      server.setSecureContext({ ...identity(), ...FORCE_RETRY });
+      register(server, { data: Buffer.from('server') });
+      const { client, peer } = await handshake(server, { secureContext: offering() });
+      assert.deepEqual(
+        [client.getPeerCertificate().subject.CN, texts(client), texts(peer)],
+        ['p384', ['server'], ['client']],
       );
     });
 

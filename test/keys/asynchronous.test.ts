@@ -7,7 +7,7 @@ import * as net from 'node:net';
 import * as tls from 'node:tls';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { usePrivateKey } from 'tlscraft';
+import { onHandshakeMessage, usePrivateKey } from 'tlscraft';
 import { CERT, CR, HELLOS, register, texts, TICKET } from '../extensions/support';
 import { afterTest } from '../support/cleanup';
 import { ca, identity } from '../support/fixtures';
@@ -216,6 +216,20 @@ for (const maxVersion of VERSIONS) {
 }
 
 describe('asynchronous signing', () => {
+  it('lets a listener use a socket that failed while its signature was pending', async () => {
+    const server = createServer({ requestCert: true });
+    const secureContext = contextWith(externalKey('client'), 'client');
+    const protocols = new Set();
+    onHandshakeMessage(secureContext, ({ name, direction }, socket) => {
+      protocols.add(socket.getProtocol());
+      if (direction === 'sent' && name === 'Certificate') throw new Error('no');
+    });
+    const { clientError } = await attempt(server, { secureContext });
+    await sleep(20);
+    assert.equal(clientError.code, 'ERR_TLSCRAFT_CALLBACK_FAILED');
+    assert.ok(protocols.has('TLSv1.3'));
+  });
+
   it('signs on both sides after a HelloRetryRequest', async () => {
     const server = serverWith(externalKey(), 'server', { ...FORCE_RETRY, requestCert: true });
     const { client, peer } = await handshake(server, {
