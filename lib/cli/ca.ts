@@ -1,8 +1,9 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { createPrivateKey } from 'node:crypto';
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
 import { CertificateAuthority, createPkcs12, describeCertificate, type IssuedRecord } from '../pki';
 import { KEY_TYPES } from '../pki/ca/keys';
-import { Records } from '../pki/ca/records';
+import { isRecordName, privateKeyPem, Records } from '../pki/ca/records';
 import { FolderStorage } from '../pki/ca/storage';
 import { MAX_COMMON_NAME } from '../pki/names';
 import { keysOf, REVOCATION_REASONS } from '../pki/oids';
@@ -10,7 +11,7 @@ import { CliError, EXIT, FORCE, type Arguments, type Command, type Option } from
 import { checkOutput, writeOutput } from './files';
 import { ENGINE_OPTIONS, loadEngineKey, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';
-import { newPassword, secretOption, withSecret } from './secrets';
+import { hasSecretFile, newPassword, secretOption, withSecret } from './secrets';
 
 const DIRECTORY: Record<string, Option> = {
   dir: { value: 'DIR', help: "The CA's folder. The default is ./ca" },
@@ -36,6 +37,12 @@ async function openAuthority(args: Arguments): Promise<CertificateAuthority> {
   return withSecret(args, 'password', "the CA's key", (password) =>
     CertificateAuthority.open(directoryOf(args), { password, signingKey }),
   );
+}
+
+function checkNotRecord(args: Arguments, file: string): void {
+  const path = join(realpathSync(dirname(file)), basename(file));
+  if (isRecordName(relative(realpathSync(directoryOf(args)), path)))
+    throw new CliError(EXIT.file, `${file} belongs to the CA. Choose another with --out`);
 }
 
 function summarize({ serialNumber, certificate, status, revocation }: IssuedRecord) {
@@ -64,7 +71,10 @@ const init: Command = {
       ...newKeyOf(args),
     };
     const signingKey = (await loadEngineKey(args))?.key;
-    const encrypts = args.flag('encrypt') || args.text('password-file') !== undefined;
+    const encrypts =
+      args.flag('encrypt') ||
+      hasSecretFile(args, 'password') ||
+      Boolean(process.env.TLSCRAFT_PASSWORD);
     const password = encrypts
       ? await newPassword(args, 'password', "the CA's key", false)
       : undefined;
@@ -92,7 +102,7 @@ const issue: Command = {
     out: { value: 'FILE', help: 'The default is NAME.pem or NAME.p12' },
     legacy: { help: 'PKCS#12 for old systems: 3DES and SHA-1' },
     ...NEW_KEY,
-    ...secretOption('out-password', 'the password for the PKCS#12 file'),
+    ...secretOption('out-password', "the output's password"),
     ...FORCE,
     ...SIGNING,
   },
@@ -105,7 +115,11 @@ const issue: Command = {
     const settings = { ...newKeyOf(args), storeKey: false };
     checkOutput(args, file);
     const authority = await openAuthority(args);
-    const password = isPkcs12 ? await newPassword(args, 'out-password', file, true) : '';
+    checkNotRecord(args, file);
+    const password =
+      isPkcs12 || hasSecretFile(args, 'out-password')
+        ? await newPassword(args, 'out-password', file, isPkcs12)
+        : '';
     const {
       key = '',
       cert,
@@ -127,7 +141,12 @@ const issue: Command = {
       friendlyName: name,
       legacy: args.flag('legacy'),
     };
-    writeOutput(args, file, isPkcs12 ? createPkcs12(bundle) : key + cert, true);
+    writeOutput(
+      args,
+      file,
+      isPkcs12 ? createPkcs12(bundle) : privateKeyPem(createPrivateKey(key), password) + cert,
+      true,
+    );
     const { notAfter } = describeCertificate(certificate);
     report(
       args,

@@ -5,7 +5,7 @@ import { CliError, EXIT, FORCE, usageError, type Arguments, type Command } from 
 import { checkOutput, writeOutput } from './files';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';
 import { report } from './output';
-import { newPassword, secretOption } from './secrets';
+import { hasSecretFile, newPassword, secretOption } from './secrets';
 
 type Contents = Omit<KeyMaterial, 'format'>;
 type Part = keyof Contents;
@@ -32,6 +32,9 @@ type Format = keyof typeof CAPACITY;
 const FORMATS = Object.keys(CAPACITY) as Format[];
 
 const cannot = (message: string): CliError => new CliError(EXIT.failed, message);
+
+const encrypts = (args: Arguments): boolean =>
+  args.flag('encrypt') || hasSecretFile(args, 'out-password');
 
 async function gather(args: Arguments, format: Format): Promise<Contents> {
   const only = args.choice('only', Object.keys(PARTS));
@@ -112,9 +115,10 @@ async function encode(
       legacy: args.flag('legacy'),
     });
   }
-  const passphrase = args.flag('encrypt')
-    ? await newPassword(args, 'out-password', 'the output', false)
-    : undefined;
+  const passphrase =
+    privateKeys.length > 0 && encrypts(args)
+      ? await newPassword(args, 'out-password', 'the output', false)
+      : undefined;
   const objects = encodeEach(contents, format, binary, passphrase);
   if (binary && objects.length > 1)
     throw cannot(
@@ -132,7 +136,7 @@ export const convert: Command = {
     out: { value: 'FILE', help: 'The default is standard output' },
     only: { value: 'PART', help: `Keep only: ${Object.keys(PARTS).join(', ')}` },
     der: { help: 'Write pkcs1, pkcs8 or pkcs7 as DER, and not as PEM' },
-    encrypt: { help: 'Encrypt private keys. pkcs12 always does' },
+    encrypt: { help: 'Encrypt private keys. So do pkcs12 and --out-password-file' },
     legacy: { help: 'pkcs12 for old systems: 3DES and SHA-1' },
     ...PASSWORD_OPTION,
     ...secretOption('out-password', "the output's password"),
@@ -148,7 +152,7 @@ export const convert: Command = {
     const out = args.text('out');
     if (!format) throw usageError(`Give --to, with one of: ${FORMATS.join(', ')}`);
     const binary = args.flag('der') || format === 'der' || format === 'pkcs12';
-    if (format === 'pkcs1' && binary && args.flag('encrypt'))
+    if (format === 'pkcs1' && binary && encrypts(args))
       throw usageError('pkcs1 in DER cannot be encrypted. Use pkcs8');
     if (out === undefined && (args.flag('json') || (binary && process.stdout.isTTY)))
       throw usageError('Give --out');

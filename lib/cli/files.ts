@@ -8,13 +8,15 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { CliError, EXIT, type Arguments } from './command';
+import { dirname, join, sep } from 'node:path';
+import { CliError, EXIT, usageError, type Arguments } from './command';
 
 const MAX_INPUT = 32 * 2 ** 20;
 
 /** A file's bytes, or standard input's for "-". It stops early on an endless one. */
 export async function readInput(path: string): Promise<Buffer> {
+  if (path === '-' && process.stdin.readableEnded)
+    throw usageError('Standard input can be read only once');
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of (path === '-'
@@ -29,6 +31,8 @@ export async function readInput(path: string): Promise<Buffer> {
 
 /** Fails before any work is done, or any password asked for. */
 export function checkOutput(args: Arguments, path: string): void {
+  if (path === '' || path.endsWith('/') || path.endsWith(sep))
+    throw usageError("The output must be a file's name");
   accessSync(dirname(path), constants.W_OK);
   const existing = lstatSync(path, { throwIfNoEntry: false });
   if (existing && !args.flag('force'))

@@ -16,6 +16,10 @@ export function secretOption(kind: Kind, what: string): Record<string, Option> {
   };
 }
 
+/** Naming a password's file asks for encryption, or a key would lie unprotected unnoticed. */
+export const hasSecretFile = (args: Arguments, kind: Kind): boolean =>
+  args.text(`${kind}-file`) !== undefined;
+
 async function givenSecret(args: Arguments, kind: Kind): Promise<string | undefined> {
   const file = args.text(`${kind}-file`);
   return file === undefined

@@ -30,21 +30,13 @@ function parse(bytes: Latin1): ClientHello | Error {
 
 /** The offers that a hello after a HelloRetryRequest must repeat. */
 function offersOf(hello: ClientHello): string {
-  const {
-    serverName,
-    alpnProtocols,
-    cipherSuites,
-    supportedVersions,
-    supportedGroups,
-    signatureAlgorithms,
-  } = hello;
   return JSON.stringify([
-    serverName,
-    alpnProtocols,
-    cipherSuites,
-    supportedVersions,
-    supportedGroups,
-    signatureAlgorithms,
+    hello.serverName,
+    hello.alpnProtocols,
+    hello.cipherSuites,
+    hello.supportedVersions,
+    hello.supportedGroups,
+    hello.signatureAlgorithms,
   ]);
 }
 

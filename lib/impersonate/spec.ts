@@ -74,8 +74,11 @@ const integerUpTo =
 
 const uint16 = integerUpTo(0xffff);
 
-const specValue: Read<SpecValue> = (value, field) =>
-  value === 'GREASE' || isGrease(uint16(value, field)) ? 'GREASE' : (value as number);
+const specValue: Read<SpecValue> = (value, field) => {
+  if (value === 'GREASE') return value;
+  if (typeof value === 'string') throw invalidTemplate(field, 'must be a number, or "GREASE"');
+  return isGrease(uint16(value, field)) ? 'GREASE' : (value as number);
+};
 
 const listOf =
   <T>(item: Read<T>, maxLength = MAX_LIST_LENGTH, minLength = 0): Read<T[]> =>
@@ -201,7 +204,7 @@ export function checkLimits(spec: HelloSpec): HelloSpec {
 
 const formatVersion: Read<1> = (value, field) => {
   if (value === 1) return value;
-  throw invalidTemplate(field, 'must be 1. A higher one needs a newer tlscraft');
+  throw invalidTemplate(field, 'must be the number 1. A higher one needs a newer tlscraft');
 };
 
 /** A checked copy of a spec that came from anywhere. */

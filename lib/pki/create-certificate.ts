@@ -91,6 +91,8 @@ function subjectFromRequest(options: CertificateOptions): Subject {
   const request = toRequest(options.request, 'request');
   if (!request.signatureValid)
     throw codedError('BAD_SIGNATURE', "The request's signature is wrong");
+  if ((request.publicKey.asymmetricKeyDetails?.modulusLength ?? Infinity) < 2048)
+    throw codedError('INVALID_ARG_VALUE', "The request's key has fewer than 2,048 bits");
   if (options.publicKey !== undefined)
     throw codedError('INVALID_ARG_VALUE', 'Give either request or publicKey');
   const asked = request.altNames.flatMap(({ type, value }): AltName[] =>

@@ -2,6 +2,7 @@ import { codedError } from '../runtime/errors';
 import {
   checkBoolean,
   checkChoice,
+  checkFields,
   checkInteger,
   checkList,
   checkObject,
@@ -96,10 +97,9 @@ function encodePurpose(usage: string, field: string): Buffer {
   return der.oid(der.checkOid(Object.hasOwn(known, usage) ? known[usage] : usage, described));
 }
 
-function encodeConstraints(
-  constraints: ExtensionOptions['nameConstraints'] = {},
-): Buffer | undefined {
-  checkObject(constraints, 'nameConstraints');
+function encodeConstraints(constraints: ExtensionOptions['nameConstraints']): Buffer | undefined {
+  if (constraints === undefined) return undefined;
+  checkFields(constraints, 'nameConstraints', ['permitted', 'excluded']);
   const subtree = (name: AltName, field: string): Buffer =>
     der.sequence(encodeGeneralName(name, field, true));
   const permitted = unlessEmpty(
@@ -110,7 +110,8 @@ function encodeConstraints(
     checkList(constraints.excluded, 'nameConstraints.excluded', subtree),
     0xa1,
   );
-  return (permitted ?? excluded) && der.sequence(permitted, excluded);
+  if (permitted ?? excluded) return der.sequence(permitted, excluded);
+  throw codedError('INVALID_ARG_VALUE', 'nameConstraints has no name, and would allow all');
 }
 
 export const authorityKeyIdentifier = (keyId: Buffer): Buffer =>

@@ -1,13 +1,16 @@
+import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
+import { types } from 'node:util';
 import { codedError } from '../runtime/errors';
 import { applyToTarget, type Target } from '../runtime/target';
+import { decodeText } from '../runtime/text';
 import {
   checkBoolean,
   checkChoice,
+  checkFields,
   checkInteger,
   checkList,
-  checkObject,
   checkString,
 } from '../runtime/validate';
 import {
@@ -60,10 +63,36 @@ export interface VerifyOptions {
   partialChain?: boolean;
 }
 
+const OPTION_NAMES: (keyof VerifyOptions)[] = [
+  'roots',
+  'intermediates',
+  'crls',
+  'time',
+  'purpose',
+  'hostname',
+  'securityLevel',
+  'policies',
+  'partialChain',
+];
+
 let bundledRoots: StoreHandle | undefined;
 
+/** Reading drops OpenSSL's trust settings, which may say that a root is not to be trusted. */
+function toRoots(input: unknown, name: string): X509Certificate[] {
+  for (const each of [input].flat()) {
+    const text = types.isUint8Array(each) ? decodeText(Buffer.from(each)) : each;
+    if (typeof text === 'string' && text.includes('BEGIN TRUSTED CERTIFICATE')) {
+      throw codedError(
+        'INVALID_ARG_VALUE',
+        `${name} has trust settings (TRUSTED CERTIFICATE), which would be lost. Give plain certificates`,
+      );
+    }
+  }
+  return toCertificateList(input, name);
+}
+
 function storeOf(roots: unknown): StoreHandle {
-  return native().makeStore(toCertificateList(roots, 'roots').map(({ raw }) => raw));
+  return native().makeStore(toRoots(roots, 'roots').map(({ raw }) => raw));
 }
 
 function nameToMatch(hostname: unknown): Pick<VerifyParameters, 'host' | 'address'> {
@@ -106,7 +135,7 @@ export function verifyChain(
   leaf: OneOrMany<CertificateInput>,
   options: VerifyOptions = {},
 ): VerificationResult {
-  checkObject(options, 'options');
+  checkFields(options, 'options', OPTION_NAMES);
   const given = toCertificateList(leaf, 'leaf');
   const { raw } = toCertificate(given, 'leaf');
   const intermediates = [
@@ -128,7 +157,7 @@ export function verifyChain(
 
 /** Adds roots to those that the target already trusts. No other context is affected. */
 export function trustCertificates(target: Target, certificates: OneOrMany<CertificateInput>): void {
-  const roots = toCertificateList(certificates, 'certificates');
+  const roots = toRoots(certificates, 'certificates');
   toCertificate(roots, 'certificates');
   const pem = roots.map(String).join('');
   applyToTarget(

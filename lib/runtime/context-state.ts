@@ -13,6 +13,8 @@ export interface ContextFeature {
    * them has this method; any other is warned about under the name in `api`.
    */
   attachThroughSni?(connection: Connection): void;
+  /** Changes the context for the moment in which Node copies from it. Returns the way back. */
+  lendTo?(connection: Connection): () => void;
   /** Called on the connection's own context, when another one is selected for it. */
   yieldToSni?(connection: Connection, selected: NativeContext): void;
   readonly api: string;

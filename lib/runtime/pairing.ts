@@ -17,16 +17,27 @@ function warnOfDeadFeature(feature: ContextFeature): void {
   );
 }
 
-function adoptSelectedContext(connection: Connection, native: NativeContext | undefined): void {
+function adoptSelectedContext(
+  connection: Connection,
+  native: NativeContext | undefined,
+  copy: () => void,
+): void {
   const own = connection.handle._secureContext.context;
-  if (!native || native === own) return;
+  if (!native || native === own) return copy();
+  const undo: (() => void)[] = [];
   for (const feature of ContextState.find(own)?.features.values() ?? []) {
     if (feature.active) feature.yieldToSni?.(connection, native);
   }
   for (const feature of ContextState.find(native)?.features.values() ?? []) {
     if (!feature.active) continue;
     if (feature.attachThroughSni) feature.attachThroughSni(connection);
+    else if (feature.lendTo) undo.push(feature.lendTo(connection));
     else warnOfDeadFeature(feature);
+  }
+  try {
+    copy();
+  } finally {
+    for (const each of undo) each();
   }
 }
 
@@ -51,14 +62,14 @@ function watchContextSelection(connection: Connection): void {
   const { handle } = connection;
   const { certCbDone, setKeyCert } = handle;
   handle.certCbDone = () => {
-    adoptSelectedContext(connection, handle.sni_context);
-    showSelectionOnce(handle);
-    certCbDone.call(handle);
+    adoptSelectedContext(connection, handle.sni_context, () => {
+      showSelectionOnce(handle);
+      certCbDone.call(handle);
+    });
   };
   if (!setKeyCert) return;
   handle.setKeyCert = (native) => {
-    adoptSelectedContext(connection, native);
-    setKeyCert.call(handle, native);
+    adoptSelectedContext(connection, native, () => setKeyCert.call(handle, native));
   };
 }
 

@@ -35,7 +35,9 @@ void SetParameters(X509_STORE_CTX* context, Napi::Object options) {
   X509_VERIFY_PARAM_set_flags(parameters, Uint32Of(options.Get("flags")));
   X509_VERIFY_PARAM_set_auth_level(parameters, Uint32Of(options.Get("securityLevel")));
   X509_VERIFY_PARAM_set_time(parameters, options.Get("time").As<Napi::Number>().Int64Value());
-  X509_VERIFY_PARAM_set_hostflags(parameters, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  // RFC 9525: a common name is no host name. Some would escape name constraints.
+  X509_VERIFY_PARAM_set_hostflags(
+      parameters, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS | X509_CHECK_FLAG_NEVER_CHECK_SUBJECT);
   if (int purpose = Uint32Of(options.Get("purpose"))) {
     Check(env, X509_STORE_CTX_set_purpose(context, purpose), "X509_STORE_CTX_set_purpose");
   }

@@ -5,7 +5,7 @@ import { capabilities } from 'tlscraft';
 import { createCertificate, createPkcs12, readKeyMaterial } from 'tlscraft/pki';
 import { certOf, keyOf } from '../pki/support';
 import { ca, identity } from '../support/fixtures';
-import { needs, start } from '../support/programs';
+import { needs, run, start } from '../support/programs';
 import { CLI, shell } from './support';
 
 const bundle = identity('rsa').key + identity('rsa').cert + ca;
@@ -13,6 +13,38 @@ const locked = () =>
   createPkcs12({ privateKey: bundle, certificates: bundle, password: 'żółw', iterations: 10 });
 
 describe('tlscraft command', () => {
+  it('encrypts a key whenever it is given a password for it', async () => {
+    const { ok, read, cwd } = shell(
+      { pw: 'secret\n', 'key.pem': identity().key },
+      { TLSCRAFT_PASSWORD: 'ca secret' },
+    );
+    await ok('ca init');
+    await ok('ca issue --client bob --out-password-file pw');
+    await ok('convert key.pem --to pkcs8 --out-password-file pw --out out.pem');
+    for (const [file, password] of [
+      ['ca/ca.key', 'ca secret'],
+      ['bob.pem', 'secret'],
+      ['out.pem', 'secret'],
+    ]) {
+      assert.match(String(read(file)), /BEGIN ENCRYPTED PRIVATE KEY/);
+      assert.equal(readKeyMaterial(read(file), { password }).privateKeys.length, 1);
+    }
+    const twice = 'convert bob.pem --password-file - --to pkcs12 --out-password-file - --out x.p12';
+    const { status, stderr } = await run(process.execPath, [CLI, ...twice.split(' ')], {
+      cwd,
+      input: 'secret\n',
+    });
+    assert.deepEqual([status, /only once/.test(stderr)], [2, true]);
+  });
+
+  it("never writes over a CA's records, or issues without a file to write", async () => {
+    const { ok, fails, json } = shell();
+    await ok('ca init');
+    await fails('ca issue a.test --force --out ca/ca.key', 4, /belongs to the CA/);
+    await fails('ca issue a.test --out new/', 2, /file's name/);
+    assert.deepEqual(await json('ca list'), []);
+  });
+
   it('has help with examples for every command', async () => {
     const { ok } = shell();
     const names = [...(await ok('--help')).matchAll(/^ {2}((?:ca )?[a-z]+) {2,}/gm)].map(

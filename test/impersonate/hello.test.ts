@@ -220,9 +220,9 @@ describe('impersonate: the hello', () => {
       message: /chrome, firefox, safari, chrome-156/,
     });
     const cases = [
-      [{}, /version must be 1/],
+      [{}, /version must be the number 1/],
       [specWith([], { version: 2, novelty: 1 }), /newer tlscraft/],
-      [specWith([], { cipherSuites: [1, 'x'] }), /cipherSuites\[1\]/],
+      [specWith([], { cipherSuites: [1, 'x'] }), /cipherSuites\[1\].*GREASE/],
       [specWith([], { ciphers: [] }), /ciphers is not one of/],
       [specWith([{ type: 99, data: 'abc' }]), /extensions\[0\]\.data/],
       [specWith([{ type: 0, data: '00' }]), /extensions\[0\]\.data/],

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
+import { generateKeyPairSync } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import {
   CertificateAuthority,
+  createCertificate,
   createCertificateRequest,
   describeCertificate,
   readKeyMaterial,
@@ -13,7 +15,7 @@ import { externalKey, signerOf } from '../keys/support';
 import { identity, temporaryFolder } from '../support/fixtures';
 import { startNginx } from '../support/nginx';
 import { needs, start, succeed } from '../support/programs';
-import { attempt, createServer, handshake, httpsGet } from '../support/tls';
+import { attempt, createServer, FORCE_RETRY, handshake, httpsGet } from '../support/tls';
 import { needsToken, tokenKey } from '../support/token';
 import { certOf, coded, keyOf } from './support';
 
@@ -24,6 +26,65 @@ const listedIn = (directory) =>
   );
 
 describe('CertificateAuthority', () => {
+  it("refuses a stranger's certificate with one of its serial numbers", async () => {
+    const ca = await CertificateAuthority.create();
+    const { serialNumber } = await ca.issue(client('alice'));
+    const forged = await createCertificate({
+      subject: { commonName: 'x' },
+      serialNumber,
+      signingKey: keyOf('stranger'),
+    });
+    for (const form of [forged, String(forged), forged.raw] as any[]) {
+      await assert.rejects(ca.renew(form), coded('NOT_ISSUED'));
+      await assert.rejects(ca.revoke(form), coded('NOT_ISSUED'));
+    }
+  });
+
+  it('revokes the renewals of a compromised key, and no other', async () => {
+    const ca = await CertificateAuthority.create();
+    const [alice, bob] = [await ca.issue(client('alice')), await ca.issue(client('bob'))];
+    const renewed = await ca.renew(alice.certificate);
+    await ca.revoke(alice.certificate, { reason: 'keyCompromise' });
+    assert.deepEqual(
+      [alice, renewed, bob].map(({ certificate }) => ca.isRevoked(certificate)),
+      [true, true, false],
+    );
+  });
+
+  it('refuses a weak request, and constraints that would allow everything', async () => {
+    const signingKey = generateKeyPairSync('rsa', { modulusLength: 1024 }).privateKey;
+    const request = await createCertificateRequest({ altNames: ['a.test'], signingKey });
+    const ca = await CertificateAuthority.create();
+    await assert.rejects(ca.issue({ request }), coded('INVALID_ARG_VALUE', /2,048/));
+    for (const nameConstraints of [{ permit: ['a.test'] }, { permitted: [] }] as any[])
+      await assert.rejects(
+        CertificateAuthority.create({ nameConstraints }),
+        coded('INVALID_ARG_VALUE', /nameConstraints/),
+      );
+  });
+
+  it('is not taken at its common name, a misspelt option or a rejected root by verifyChain', async () => {
+    const ca = await CertificateAuthority.create({ nameConstraints: { permitted: ['corp.test'] } });
+    const { certificate } = await ca.issue({
+      subject: { commonName: '*.bank.test' },
+      altNames: [],
+    });
+    const roots = String(ca.certificate);
+    assert.equal(
+      verifyChain(certificate, { roots, hostname: 'www.bank.test' }).error?.code,
+      'HOSTNAME_MISMATCH',
+    );
+    assert.throws(
+      () => verifyChain(certificate, { roots, crl: '' } as any),
+      coded('INVALID_ARG_VALUE', /crls/),
+    );
+    const marked = Buffer.from(roots.replaceAll('CERTIFICATE', 'TRUSTED CERTIFICATE'));
+    assert.throws(
+      () => verifyChain(certificate, { roots: marked }),
+      coded('INVALID_ARG_VALUE', /trust settings/),
+    );
+  });
+
   for (const place of ['memory', 'a folder']) {
     it(`issues, renews and revokes in ${place}`, async () => {
       const ca = await CertificateAuthority.create(
@@ -197,7 +258,7 @@ describe('CertificateAuthority', () => {
 });
 
 describe('CertificateAuthority: sniCallback', () => {
-  it('mints for each host, under an intermediate, and verifies clients against the CA', async () => {
+  it('mints for each host, under an intermediate, and verifies clients', async () => {
     const ca = await CertificateAuthority.create({
       certificate: [certOf('intermediate'), certOf('ca')],
       signingKey: keyOf('intermediate'),
@@ -206,7 +267,6 @@ describe('CertificateAuthority: sniCallback', () => {
       const server = createServer({
         key: undefined,
         cert: undefined,
-        ca: undefined,
         requestCert: true,
         SNICallback,
       });
@@ -220,6 +280,35 @@ describe('CertificateAuthority: sniCallback', () => {
     }
     assert.deepEqual(await ca.list(), []);
   });
+
+  for (const [name, options] of Object.entries({ 'one hello': {}, 'a retry': FORCE_RETRY })) {
+    it(`keeps the server's own ca and crl with ${name}`, async () => {
+      const [minter, staff] = [
+        await CertificateAuthority.create(),
+        await CertificateAuthority.create({ subject: { commonName: 'staff' } }),
+      ];
+      const [alice, bob, outsider] = [
+        await staff.issue(client('alice')),
+        await staff.issue(client('bob')),
+        await minter.issue(client('eve')),
+      ];
+      const server = createServer({
+        ...options,
+        ca: String(staff.certificate),
+        crl: String(await staff.revoke(bob.serialNumber)),
+        requestCert: true,
+        rejectUnauthorized: false,
+        SNICallback: minter.sniCallback,
+      });
+      const verdicts: unknown[] = [];
+      for (const { cert, key } of [alice, bob, outsider]) {
+        const { peer } = await handshake(server, { cert, key, ca: String(minter.certificate) });
+        verdicts.push(peer.authorized || peer.authorizationError);
+      }
+      assert.deepEqual(verdicts.slice(0, 2), [true, 'CERT_REVOKED']);
+      assert.match(String(verdicts[2]), /^(UNABLE_TO|SELF_SIGNED)/);
+    });
+  }
 
   it('signs once for simultaneous requests, forgets the oldest host, and retries after a failure', async () => {
     let signatures = 0;

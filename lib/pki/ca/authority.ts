@@ -1,7 +1,8 @@
-import { KeyObject, X509Certificate } from 'node:crypto';
+import type { KeyObject, X509Certificate } from 'node:crypto';
 import type { PrivateKey } from '../../keys/types';
 import { certificateFromDer } from '../../runtime/certificates';
 import { codedError } from '../../runtime/errors';
+import { startPairing } from '../../runtime/pairing';
 import { checkBoolean, checkChoice, checkObject, checkString } from '../../runtime/validate';
 import { createCertificate, DAY, encodeCertificate } from '../create-certificate';
 import { checkReason, createRevocationList } from '../create-crl';
@@ -9,7 +10,7 @@ import { decodeCertificate } from '../describe';
 import { toCertificate, toCertificateList, toSerialNumber } from '../inputs';
 import type { RevocationList } from '../objects';
 import { OID, type RevocationReason } from '../oids';
-import { issuerFor, Signer, toSigningKey } from '../signing';
+import { isSameKey, issuerFor, Signer, toSigningKey } from '../signing';
 import { generateKey } from './keys';
 import { Minter, type SniCallback, type SniOptions } from './minting';
 import { privateKeyPem, Records } from './records';
@@ -180,8 +181,14 @@ export class CertificateAuthority {
   ): Promise<RevocationList> {
     checkObject(options, 'options');
     const reason = checkReason(options.reason, 'reason');
-    const { serialNumber } = await this.#issued(certificate);
-    await this.#records.addRevocation(serialNumber, { date: new Date(), reason });
+    const { serialNumber, publicKey } = await this.#issued(certificate);
+    const revocation = { date: new Date(), reason };
+    await this.#records.addRevocation(serialNumber, revocation);
+    // Renewals share the key, and are of as much use to whoever has it.
+    for (const other of reason === 'keyCompromise' ? await this.list() : []) {
+      if (isSameKey(other.certificate.publicKey, publicKey))
+        await this.#records.addRevocation(other.serialNumber, revocation);
+    }
     return this.revocationList();
   }
 
@@ -206,7 +213,13 @@ export class CertificateAuthority {
    * An `SNICallback` that mints a certificate for each host on demand. Those are not recorded.
    * Pass it as it is, or call it with options to get another.
    */
-  readonly sniCallback = ((
+  get sniCallback(): SniCallback & ((options?: SniOptions) => SniCallback) {
+    // Before the server's first socket exists, or that one would trust no client.
+    startPairing();
+    return this.#sniCallback;
+  }
+
+  readonly #sniCallback = ((
     first: string | SniOptions = {},
     callback?: Parameters<SniCallback>[1],
   ) => {
@@ -217,10 +230,7 @@ export class CertificateAuthority {
   #minter(options: SniOptions): SniCallback {
     checkObject(options, 'options');
     const intermediates = this.#intermediates.map(({ raw }) => raw);
-    return new Minter(this.#issuing, intermediates, {
-      ...options,
-      clientRoots: options.clientRoots ?? this.chain,
-    }).callback;
+    return new Minter(this.#issuing, intermediates, { ...options }).callback;
   }
 
   async #record(
@@ -242,7 +252,10 @@ export class CertificateAuthority {
 
   async #issued(certificate: X509Certificate | string): Promise<X509Certificate> {
     const issued = await this.#records.issued(serialNumberOf(certificate));
-    if (certificate instanceof X509Certificate && !certificate.raw.equals(issued.raw)) {
+    if (
+      !isSerialNumber(certificate) &&
+      !toCertificate(certificate, 'certificate').raw.equals(issued.raw)
+    ) {
       throw codedError('NOT_ISSUED', 'This CA did not issue that certificate');
     }
     return issued;
@@ -278,10 +291,14 @@ export class CertificateAuthority {
   }
 }
 
+const isSerialNumber = (value: unknown): boolean =>
+  typeof value === 'string' && !value.includes('-----');
+
 /** As Node prints it: upper-case hex, in whole bytes. */
 function serialNumberOf(certificate: unknown): string {
-  const isSerial = typeof certificate === 'string' && !certificate.includes('-----');
-  const serial = isSerial ? certificate : toCertificate(certificate, 'certificate').serialNumber;
+  const serial = isSerialNumber(certificate)
+    ? certificate
+    : toCertificate(certificate, 'certificate').serialNumber;
   const hex = toSerialNumber(serial, 'The serial number').toString(16).toUpperCase();
   return hex.length % 2 === 1 ? `0${hex}` : hex;
 }

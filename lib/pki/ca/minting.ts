@@ -3,12 +3,14 @@ import { isIP } from 'node:net';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { native as keys, type KeyHandle } from '../../keys/native';
 import { importKeyObject } from '../../keys/native-key';
+import type { Connection } from '../../runtime/connection';
+import type { ContextFeature, ContextState } from '../../runtime/context-state';
 import { codedError } from '../../runtime/errors';
 import type { NativeContext } from '../../runtime/node-internals';
+import { applyToTarget } from '../../runtime/target';
 import { checkFunction, checkInteger, checkObject } from '../../runtime/validate';
 import { DAY, encodeCertificate, type CertificateOptions } from '../create-certificate';
 import { toHostName } from '../general-names';
-import { toCertificateList, type CertificateInput, type OneOrMany } from '../inputs';
 import { MAX_COMMON_NAME } from '../names';
 import { native, type StoreHandle } from '../native';
 import { checkKeyType, generateKey } from './keys';
@@ -21,8 +23,6 @@ export interface SniOptions {
   allow?: (host: string) => boolean;
   /** Of the one key that all hosts share. The default is `p256`. */
   keyType?: KeyType;
-  /** Node verifies clients against the selected context's roots. The default is this CA. */
-  clientRoots?: OneOrMany<CertificateInput>;
 }
 
 export type SniCallback = (
@@ -34,11 +34,28 @@ const LIFETIME_DAYS = 30;
 /** Minted again halfway through. */
 const REUSE_MILLISECONDS = (LIFETIME_DAYS * DAY) / 2;
 
+/** Node verifies clients by the selected context's store. The server's `ca` and `crl` must hold. */
+class ServersOwnTrust implements ContextFeature {
+  readonly api = 'sniCallback';
+  readonly active = true;
+
+  constructor(private readonly minted: ContextState) {}
+
+  lendTo({ handle }: Connection): () => void {
+    const use = (store: StoreHandle): void => {
+      native().shareStore(this.minted.native, store);
+      native().closeStore(store);
+    };
+    const own = native().holdStore(this.minted.native);
+    use(native().holdStore(handle._secureContext.context));
+    return () => use(own);
+  }
+}
+
 export class Minter {
   /** Promises, so that simultaneous requests for one host share one signature. */
   private readonly cache = new Map<string, { context: Promise<SecureContext>; until: number }>();
   private readonly cacheSize: number;
-  private readonly clientRoots: StoreHandle;
   private key: Promise<{ publicKey: KeyObject; handle: KeyHandle }> | undefined;
 
   constructor(
@@ -50,9 +67,6 @@ export class Minter {
     checkKeyType(options.keyType);
     if (options.allow !== undefined) checkFunction(options.allow, 'allow');
     this.cacheSize = checkInteger(options.cacheSize ?? 1000, 'cacheSize', 1, 1_000_000);
-    this.clientRoots = native().makeStore(
-      toCertificateList(options.clientRoots, 'clientRoots').map(({ raw }) => raw),
-    );
   }
 
   readonly callback: SniCallback = (servername, callback) => {
@@ -102,11 +116,11 @@ export class Minter {
       extendedKeyUsage: ['serverAuth'],
       days: LIFETIME_DAYS,
     });
-    // Node's own options would parse the key and the roots again for each host.
+    // Node's own options would parse the key again for each host.
     const secureContext = createSecureContext({ ca: [] });
     const context = secureContext.context as NativeContext;
     keys().useNativeKey(context, leaf, this.intermediates, handle);
-    native().shareStore(context, this.clientRoots);
+    applyToTarget(secureContext, (state) => void state.feature(ServersOwnTrust));
     return secureContext;
   }
 }

@@ -22,6 +22,11 @@ const CERTIFICATE = 'ca.pem';
 const KEY = 'ca.key';
 const CRL = 'crl.pem';
 
+/** Whether a path within the folder is the CA's own. Some file systems ignore case. */
+export const isRecordName = (name: string): boolean =>
+  [MARKER, CERTIFICATE, KEY, CRL].includes(name.toLowerCase()) ||
+  /^(issued|revoked)[\\/]/i.test(name);
+
 export function privateKeyPem(key: KeyObject, passphrase?: string): string {
   return key
     .export({
