@@ -24,9 +24,9 @@ async function createService(directory: string): Promise<tls.Server> {
   });
   // A resumed one has no certificate message, so the session's certificate is checked here.
   return server.on('secureConnection', (socket) => {
-    const peer = socket.on('error', () => {}).getPeerX509Certificate();
-    if (!peer || authority.isRevoked(peer)) socket.destroy();
-    else setImmediate(() => socket.end(`hello ${peer.subject}`));
+    const peer = socket.on('error', () => {}).getPeerCertificate();
+    if (authority.isRevoked(peer.serialNumber)) socket.destroy();
+    else setImmediate(() => socket.end(`hello CN=${peer.subject.CN}`));
   });
 }
 

@@ -3,6 +3,10 @@
 import { run } from './support/build';
 import { sanitizedEnvironment } from './support/sanitizers';
 
-run(process.execPath, ['node_modules/mocha/bin/mocha.js', ...process.argv.slice(2)], {
+// These start so many Nodes that they would take minutes here, and reach no other native code.
+const WITHOUT_SLOW = ['--invert', '--grep', '^(examples|tlscraft command|tlscraft ca)'];
+const options = process.argv.length > 2 ? process.argv.slice(2) : WITHOUT_SLOW;
+
+run(process.execPath, ['node_modules/mocha/bin/mocha.js', ...options], {
   env: sanitizedEnvironment(),
 });

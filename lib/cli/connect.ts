@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
@@ -95,12 +96,18 @@ async function addKeyAndExtensions(args: Arguments, context: tls.SecureContext):
   usePrivateKey(context, held.key, { cert });
 }
 
+/** Not by getPeerX509Certificate, which in Node 20 leaks the issuers. */
+function peerSubject(socket: tls.TLSSocket): string | undefined {
+  const raw = socket.getPeerCertificate()?.raw;
+  return raw && new X509Certificate(raw).subject?.replaceAll('\n', ', ');
+}
+
 function describeSession(socket: tls.TLSSocket) {
   return {
     protocol: socket.getProtocol() ?? undefined,
     cipher: socket.getCipher().standardName,
     alpn: socket.alpnProtocol || undefined,
-    subject: socket.getPeerX509Certificate()?.subject?.replaceAll('\n', ', '),
+    subject: peerSubject(socket),
     authorized: socket.authorized,
     authorizationError: socket.authorized ? undefined : String(socket.authorizationError),
   };

@@ -1,5 +1,4 @@
 // The undocumented parts of node:tls that this package relies on. See docs/internals.md.
-import type { EventEmitter } from 'node:events';
 import * as tls from 'node:tls';
 
 /** Node's native SecureContext: the `context` of a `tls.SecureContext`. */
@@ -75,7 +74,7 @@ export function isNativeContext(value: unknown): value is NativeContext {
 export function keepHandleForErrorListeners(socket: InternalSocket): void {
   if (socket.destroyed) return;
   socket._closeAfterHandlingError = true;
-  const emit: EventEmitter['emit'] = socket.emit.bind(socket);
+  const emit: (name: string | symbol, ...args: unknown[]) => boolean = socket.emit.bind(socket);
   const guardedEmit: typeof emit = (name, ...args) => {
     if (name !== 'close') return emit(name, ...args);
     const handle = socket._handle;

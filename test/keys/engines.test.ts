@@ -42,7 +42,12 @@ describe('engines', () => {
           for (const server of [serverWith(key, name, options, offload), selecting]) {
             const { client, peer } = await handshake(server, { secureContext });
             assert.deepEqual(
-              [client.getPeerX509Certificate()!.publicKey.equals(key.publicKey), peer.authorized],
+              [
+                new X509Certificate(client.getPeerCertificate().raw).publicKey.equals(
+                  key.publicKey,
+                ),
+                peer.authorized,
+              ],
               [true, true],
             );
           }

@@ -12,8 +12,8 @@ function secondCopy(link: boolean) {
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
   const release = join(folder, 'build', 'Release');
   mkdirSync(release, { recursive: true });
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
   (link ? symlinkSync : cpSync)(
+    // eslint-disable-next-line @typescript-eslint/no-require-imports
     require('node-gyp-build').path(ROOT),
     join(release, 'tlscraft.node'),
   );
