@@ -53,6 +53,10 @@ const isTls13Suite = (id: number): boolean => id >> 8 === 0x13;
 const isPostQuantum = (id: number): boolean =>
   id >> 4 === 0x11e || id >> 4 === 0x20 || id === 0x6399;
 
+/** secp256k1 and the first Brainpool code points ended with TLS 1.2. */
+const isGroupForTls13 = (id: number): boolean => ![22, 26, 27, 28].includes(id);
+const isGroupForTls12 = (id: number): boolean => id <= 30;
+
 const numbers = (values: readonly SpecValue[] = []): number[] =>
   values.filter(
     (value, index): value is number => value !== 'GREASE' && values.indexOf(value) === index,
@@ -230,7 +234,9 @@ export class Plan {
         'This Node lacks the group, or it is too weak',
       );
     }
-    const shared = maxVersion === TLS_1_3 ? this.planKeyShares(usable) : [];
+    // OpenSSL would not start. With no list, it accepts its default groups.
+    if (maxVersion < TLS_1_3 && !usable.some(isGroupForTls12)) return '';
+    const shared = maxVersion === TLS_1_3 ? this.planKeyShares(usable.filter(isGroupForTls13)) : [];
     const marker = maxKeyShares() > 1 ? '*' : '';
     const rest = usable.filter((id) => !shared.includes(id));
     return [

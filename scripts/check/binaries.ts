@@ -26,9 +26,10 @@ const lines = (text: string): string[] => text.split('\n').filter(Boolean);
 function exportsOf({ platform }: PrebuildTarget, path: string): string[] {
   if (platform === 'win32') return peExports(path);
   if (platform === 'linux') return lines(tool('nm', '-Dj', '--defined-only', path));
-  return [...tool('objdump', '--macho', '--exports-trie', path).matchAll(/^0x\w+ +_(\S+)/gm)].map(
-    ([, name = '']) => name,
-  );
+  const trie = [...tool('objdump', '--macho', '--exports-trie', path).matchAll(/^0x\w+ +_(\S+)/gm)];
+  if (trie.length > 0) return trie.map(([, name = '']) => name);
+  // LLVM 14 does not find the trie of a newer Node, whose symbol table has the same names.
+  return lines(tool('nm', '-gj', '--defined-only', path)).map((name) => name.slice(1));
 }
 
 /** What the binary expects of Node, as against the system's libraries. */

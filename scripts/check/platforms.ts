@@ -34,9 +34,9 @@ function underWine(): void {
   const renamed = join(ROOT, '.cache', 'renamed.exe');
   copyFileSync(node, renamed);
   for (const executable of [node, renamed]) {
-    // Node under wine cannot open every kind of inherited stream, so the output goes through cat.
-    const command = 'set -o pipefail; wine "$0" "$1" 2>&1 </dev/null | cat';
-    run('bash', ['-c', command, executable, SMOKE], options);
+    // Node under wine cannot open an inherited pipe, so the output goes through a file.
+    const command = 'wine "$0" "$1" >"$2" 2>&1 </dev/null; status=$?; cat "$2"; exit $status';
+    run('bash', ['-c', command, executable, SMOKE, join(WINEPREFIX, 'output.txt')], options);
   }
   spawnSync('wineserver', ['--wait'], options);
 }

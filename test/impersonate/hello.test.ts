@@ -234,6 +234,7 @@ describe('impersonate: the hello', () => {
       [specWith([98, 99].map((type) => ({ type, data: '00'.repeat(30_000) }))), /limit is 57344/],
       [specWith([{ type: 43, values: [769] }]), /minVersion/],
       [specWith([{ type: 10, values: [1] }]), /group/],
+      [specWith([{ type: 10, values: [28] }]), /group/],
     ] as const;
     for (const [template, message] of cases) {
       assert.throws(() => impersonate(template as any), {
