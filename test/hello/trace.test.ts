@@ -114,7 +114,9 @@ describe('onHandshakeMessage', () => {
   });
 
   it("goes on beside Node's own trace", async () => {
+    // Node drops what it cannot trace at once, as when a busy machine lets the pipe fill.
     const script = `${PRELUDE}
+      process.stderr._handle.setBlocking(true);
       const server = tls.createServer({ ...identity(), enableTrace: true }, (socket) => socket.end()).listen(0, host, () => {
         const secureContext = tls.createSecureContext({ ca });
         tlscraft.onHandshakeMessage(secureContext, ({ name }) => name === 'Finished' && console.log('client'));

@@ -10,7 +10,7 @@ function secondCopy(link: boolean) {
   for (const name of ['dist', 'package.json'])
     cpSync(join(ROOT, name), join(folder, name), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
-  const release = join(folder, 'build', 'Release');
+  const release = join(folder, 'prebuilds', `${process.platform}-${process.arch}`);
   mkdirSync(release, { recursive: true });
   (link ? symlinkSync : cpSync)(
     // eslint-disable-next-line @typescript-eslint/no-require-imports
@@ -26,7 +26,6 @@ describe('two copies of the package', () => {
       const output = await inChild(`
         tlscraft.capabilities();
         process.env.TLSCRAFT_PREBUILD = ${JSON.stringify(secondCopy(link))};
-        delete process.env.PREBUILDS_ONLY;
         delete require.cache[Object.keys(require.cache).find((path) => path.endsWith('.node'))];
         const copies = [tlscraft, require(process.env.TLSCRAFT_PREBUILD)];
         const server = tls.createServer({ ca, requestCert: true }, (socket) => socket.end('hello'));
