@@ -1,7 +1,7 @@
 // The HTTP half of the proxy example: relays requests between two TLS sockets, and edits the answers.
 import * as http from 'node:http';
 import * as http2 from 'node:http2';
-import type { Readable } from 'node:stream';
+import { Duplex, type Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { TLSSocket } from 'node:tls';
 
@@ -46,7 +46,8 @@ function relayHttp1(upstream: TLSSocket, edit: Edit, fail: () => void): http.Ser
       method: request.method,
       path: request.url,
       headers,
-      createConnection: () => upstream,
+      // Newer Nodes refuse a bare socket with unread bytes, as when a session ticket has just come.
+      createConnection: () => Duplex.from({ readable: upstream, writable: upstream }),
     });
     request.pipe(outgoing.on('error', fail));
     outgoing.on('response', (answer) => {

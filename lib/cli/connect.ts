@@ -29,7 +29,7 @@ import { drawLadder, toRungs } from './ladder';
 import { fields, report, type Line } from './output';
 
 /** Tickets, and a TLS 1.3 server's refusal of a client, come after the handshake. */
-const LINGER_MILLISECONDS = 1000;
+const LINGER_MILLISECONDS = 3000;
 /** A server can send tickets without end. */
 const MAX_MESSAGES = 200;
 
@@ -123,12 +123,15 @@ function handshake(
       () => socket.destroy(new Error(`No handshake within ${seconds} s`)),
       seconds * 1000,
     );
+    const leave = (): void => void setTimeout(() => socket.end(), 100).unref();
     socket.on('secureConnect', () => {
       outcome.session = describeSession(socket);
       clearTimeout(timer);
       timer = setTimeout(() => socket.destroy(), LINGER_MILLISECONDS);
-      setTimeout(() => socket.end(), LINGER_MILLISECONDS / 10).unref();
+      if (outcome.session.protocol !== 'TLSv1.3') leave();
     });
+    // On TLS 1.3 the server judges us last. A goodbye before that could turn its alert into a reset.
+    socket.once('session', leave).once('data', leave);
     socket.on('error', (error: NodeJS.ErrnoException) => {
       // Many servers answer our goodbye with a reset.
       if (!socket.writableEnded || error.code?.startsWith('ERR_SSL')) outcome.error ??= error;
