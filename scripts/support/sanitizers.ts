@@ -16,7 +16,8 @@ export function sanitizedEnvironment(): NodeJS.ProcessEnv {
     // node-gyp-build looks here instead of in the package.
     TLSCRAFT_PREBUILD: folder,
     LD_PRELOAD: execFileSync('gcc', ['-print-file-name=libasan.so'], { encoding: 'utf8' }).trim(),
-    ASAN_OPTIONS: 'detect_leaks=1:handle_segv=1:allow_user_segv_handler=1',
+    // GCC 12 guesses the bounds of a module's thread-local storage, and a wrong guess crashes the leak check.
+    ASAN_OPTIONS: 'detect_leaks=1:handle_segv=1:allow_user_segv_handler=1:intercept_tls_get_addr=0',
     LSAN_OPTIONS: `suppressions=${join(ROOT, 'scripts', 'support', 'leaks.supp')}:print_suppressions=0`,
     UBSAN_OPTIONS: 'print_stacktrace=1',
   };
