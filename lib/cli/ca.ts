@@ -1,4 +1,4 @@
-import { createPrivateKey } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { CertificateAuthority, createPkcs12, describeCertificate, type IssuedRecord } from '../pki';
@@ -120,12 +120,7 @@ const issue: Command = {
       isPkcs12 || hasSecretFile(args, 'out-password')
         ? await newPassword(args, 'out-password', file, isPkcs12)
         : '';
-    const {
-      key = '',
-      cert,
-      certificate,
-      serialNumber,
-    } = await authority.issue(
+    const { privateKey, cert, certificate, serialNumber } = await authority.issue(
       args.flag('client')
         ? { ...settings, usage: 'client', subject: { commonName: name }, altNames: others }
         : {
@@ -134,6 +129,8 @@ const issue: Command = {
             altNames: args.operands,
           },
     );
+    // No publicKey or request was given, so the CA made the key.
+    const key = privateKey as KeyObject;
     const bundle = {
       privateKey: key,
       certificates: [certificate, ...authority.chain],
@@ -144,7 +141,7 @@ const issue: Command = {
     writeOutput(
       args,
       file,
-      isPkcs12 ? createPkcs12(bundle) : privateKeyPem(createPrivateKey(key), password) + cert,
+      isPkcs12 ? createPkcs12(bundle) : privateKeyPem(key, password) + cert,
       true,
     );
     const { notAfter } = describeCertificate(certificate);

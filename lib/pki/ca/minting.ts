@@ -8,7 +8,7 @@ import type { ContextFeature, ContextState } from '../../runtime/context-state';
 import { codedError } from '../../runtime/errors';
 import type { NativeContext } from '../../runtime/node-internals';
 import { applyToTarget } from '../../runtime/target';
-import { checkFunction, checkInteger, checkObject } from '../../runtime/validate';
+import { checkFunction, checkInteger } from '../../runtime/validate';
 import { DAY, encodeCertificate, type CertificateOptions } from '../create-certificate';
 import { toHostName } from '../general-names';
 import { MAX_COMMON_NAME } from '../names';
@@ -63,7 +63,6 @@ export class Minter {
     private readonly intermediates: Buffer[],
     private readonly options: SniOptions,
   ) {
-    checkObject(options, 'options');
     checkKeyType(options.keyType);
     if (options.allow !== undefined) checkFunction(options.allow, 'allow');
     this.cacheSize = checkInteger(options.cacheSize ?? 1000, 'cacheSize', 1, 1_000_000);
