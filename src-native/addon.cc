@@ -22,7 +22,6 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportMessageTap(exports);
   ExportContextSettings(exports);
   ExportVerifier(exports);
-  ExportStaticExtensions(exports);
   ExportOffer(exports);
   ExportRewriter(exports);
   ExportDecoders(exports);

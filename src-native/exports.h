@@ -31,7 +31,6 @@ void ExportProviders(Napi::Object exports);
 void ExportMessageTap(Napi::Object exports);
 void ExportContextSettings(Napi::Object exports);
 void ExportVerifier(Napi::Object exports);
-void ExportStaticExtensions(Napi::Object exports);
 void ExportOffer(Napi::Object exports);
 void ExportRewriter(Napi::Object exports);
 void ExportDecoders(Napi::Object exports);

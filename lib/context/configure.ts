@@ -97,8 +97,7 @@ export function configureContext(target: Target, settings: ContextSettings): voi
 export function inspectContext(target: Target): ContextInspection {
   const context = resolveTarget(target);
   const state = binding<SettingsBinding>().inspectContext(context);
-  const applied = ContextState.find(context)?.features.get(AppliedSettings) as
-    AppliedSettings | undefined;
+  const applied = ContextState.find(context)?.findFeature(AppliedSettings);
   const {
     postHandshakeAuth = false,
     recordPadding = 0,

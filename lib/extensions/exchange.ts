@@ -10,13 +10,8 @@ import { codedError } from '../runtime/errors';
 import { isThenable, wrongResult } from '../runtime/validate';
 import { ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
-import { takeReceived, useStaticTable, type StaticTable } from './static-table';
-import type {
-  CustomExtensionOptions,
-  ExtensionInfo,
-  PeerExtension,
-  ReceivedExtension,
-} from './types';
+import { takeReceived, type ExtensionTable } from './table';
+import type { ExtensionInfo, PeerExtension, ReceivedExtension, RegisteredExtension } from './types';
 
 const CLIENT_HELLO = constants.SSL_EXT_CLIENT_HELLO;
 const REQUESTS = CLIENT_HELLO | constants.SSL_EXT_TLS1_3_CERTIFICATE_REQUEST;
@@ -27,8 +22,6 @@ const EMPTY = Buffer.alloc(0);
 /** Where in the handshake OpenSSL is asking. */
 interface Place {
   message: number;
-  /** The restriction flags that rule an extension out here. */
-  excluding: number;
   certificate: Latin1 | undefined;
   chainIndex: number;
 }
@@ -45,98 +38,106 @@ function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): Ex
   };
 }
 
-/** The custom extensions of one connection. */
+/** The custom extensions of one connection. The addon has applied their restriction flags. */
 export class ExtensionExchange {
   private readonly history: ReceivedExtension[] = [];
-  /** What the last request carried, by type. Null where `add` left the extension out. */
-  private requested?: Map<number, Uint8Array | null>;
-  private tally = { message: 0, firstType: -1, bytes: 0 };
+  /** By index: whether our last request carried the extension. */
+  private requested: boolean[] | undefined;
+  /** The bytes that we have added to the message that is being built. */
+  private sum = 0;
+  private sumMessage = 0;
+  private sumFirstIndex = -1;
 
   constructor(
     private readonly connection: Connection,
-    private readonly extensions: ReadonlyMap<number, CustomExtensionOptions>,
-    private readonly table: StaticTable | undefined,
-  ) {
-    if (table) useStaticTable(connection, table);
-  }
+    private readonly table: ExtensionTable,
+  ) {}
 
   get received(): ReceivedExtension[] {
-    if (this.table) this.history.push(...takeReceived(this.connection));
+    if (this.table.isStatic) this.history.push(...takeReceived(this.connection));
     return this.history;
   }
 
-  add(type: number, place: Place): Uint8Array | Refusal | null {
+  /** The addon asks only for messages in the mask, and copies the payload at once. */
+  add(index: number, place: Place): Uint8Array | Refusal | null {
     const { message } = place;
-    const extension = this.extensions.get(type);
-    if (!extension || !(extension.context & message) || extension.context & place.excluding) {
-      return null;
-    }
-    // RFC 8446, 4.1.2: the hello after a HelloRetryRequest repeats the first one.
-    const repeated = this.isFirstHandshakeHello(message) ? this.requested?.get(type) : undefined;
-    if (repeated !== undefined) return repeated;
-
+    const extension = this.table.extensions[index] as RegisteredExtension;
     const payload = this.payloadFor(extension, place);
     if (payload instanceof Refusal) return payload;
-    if (message & REQUESTS) (this.requested ??= new Map()).set(type, payload);
-    const total = this.countBytes(type, message, payload ? wireSize(payload) : 0);
-    if (total > MAX_BYTES_PER_MESSAGE) return this.connection.fail(tooLarge(type, message, total));
-    return payload;
+    if (message & REQUESTS && extension.context & ANSWERS_ONLY) {
+      (this.requested ??= [])[index] = payload !== null;
+    }
+    const total = this.countBytes(index, message, payload ? wireSize(payload) : 0);
+    if (total <= MAX_BYTES_PER_MESSAGE) return payload;
+    return this.connection.fail(tooLarge(extension.extensionType, message, total));
   }
 
-  parse(type: number, place: Place, data: Latin1): Refusal | undefined {
+  parse(index: number, place: Place, data: Latin1): Refusal | undefined {
     const { message } = place;
-    const extension = this.extensions.get(type);
-    if (!extension || extension.context & place.excluding) return undefined;
+    const extension = this.table.extensions[index] as RegisteredExtension;
+    const type = extension.extensionType;
     if (!(extension.context & message)) {
       return this.unexpected(type, message, 'its context does not allow', ALERTS.illegal_parameter);
     }
-    if (message & ANSWERS_ONLY && !this.requested?.get(type)) {
+    if (message & ANSWERS_ONLY && !this.requested?.[index]) {
       return this.unexpected(type, message, 'was not asked for', ALERTS.unsupported_extension);
     }
+    const isNew = this.record({ extensionType: type, context: message, data });
+    return isNew ? this.askParse(extension, place, data) : undefined;
+  }
+
+  /** False for what a hello repeats after a HelloRetryRequest. */
+  private record(extension: ReceivedExtension): boolean {
     const { received } = this;
-    const earlier = received.filter((e) => e.extensionType === type && e.context === message);
-    if (this.isFirstHandshakeHello(message) && earlier[0]?.data === data) return undefined;
-    if (earlier[0] && earlier.length >= KEPT_PER_TYPE_AND_MESSAGE) {
-      received.splice(received.indexOf(earlier[0]), 1);
+    let first: ReceivedExtension | undefined;
+    let count = 0;
+    for (const each of received) {
+      if (each.extensionType !== extension.extensionType || each.context !== extension.context)
+        continue;
+      first ??= each;
+      count++;
     }
-    received.push({ extensionType: type, context: message, data });
-    return this.askParse(extension, place, data);
+    const isRepeatedHello = first?.context === CLIENT_HELLO && first.data === extension.data;
+    if (isRepeatedHello && !this.connection.socket._secureEstablished) return false;
+    if (first && count >= KEPT_PER_TYPE_AND_MESSAGE) received.splice(received.indexOf(first), 1);
+    received.push(extension);
+    return true;
   }
 
-  private isFirstHandshakeHello(message: number): boolean {
-    return message === CLIENT_HELLO && !this.connection.socket._secureEstablished;
-  }
-
-  private payloadFor(extension: CustomExtensionOptions, place: Place): Uint8Array | Refusal | null {
-    const { extensionType, data, add } = extension;
-    // A server may only answer what was offered, so a client that only reads still offers.
-    if (!add) return data ?? (place.message === CLIENT_HELLO ? EMPTY : null);
+  private payloadFor(extension: RegisteredExtension, place: Place): Uint8Array | Refusal | null {
+    const { extensionType, data, add, options, addName } = extension;
+    if (!add) return data ?? EMPTY;
     const { connection } = this;
-    const name = `add of extension ${extensionType}`;
-    const result = connection.run(name, () =>
-      add(extensionType, place.message, infoFor(connection.socket, place)),
+    const result = connection.run(addName, () =>
+      add.call(options, extensionType, place.message, infoFor(connection.socket, place)),
     );
-    if (types.isUint8Array(result)) return Buffer.from(result);
-    if (result instanceof Refusal) return result;
+    if (types.isUint8Array(result) || result instanceof Refusal) return result;
     if (result === null || result === undefined) return null;
-    return connection.fail(wrongResult(name, 'a Uint8Array or null', result));
+    return connection.fail(wrongResult(addName, 'a Uint8Array or null', result));
   }
 
   private askParse(
-    { extensionType, parse }: CustomExtensionOptions,
+    extension: RegisteredExtension,
     place: Place,
     data: Latin1,
   ): Refusal | undefined {
+    const { extensionType, parse, options, parseName } = extension;
     if (!parse) return undefined;
     const { connection } = this;
-    const name = `parse of extension ${extensionType}`;
-    const result = connection.run(name, () =>
-      parse(extensionType, place.message, fromLatin1(data), infoFor(connection.socket, place)),
+    const result = connection.run(parseName, () =>
+      parse.call(
+        options,
+        extensionType,
+        place.message,
+        fromLatin1(data),
+        infoFor(connection.socket, place),
+      ),
     );
+    if (result === true || result === undefined) return undefined;
     if (result instanceof Refusal) return result;
-    if (isThenable(result)) return connection.fail(wrongResult(name, 'a boolean', result));
+    if (isThenable(result)) return connection.fail(wrongResult(parseName, 'a boolean', result));
     if (result !== false) return undefined;
-    const message = `${name} rejected the peer's ${MESSAGE_NAMES.get(place.message)}`;
+    const message = `${parseName} rejected the peer's ${MESSAGE_NAMES.get(place.message)}`;
     return connection.fail(codedError('EXTENSION_REJECTED', message), ALERTS.decode_error);
   }
 
@@ -146,39 +147,40 @@ export class ExtensionExchange {
   }
 
   /** OpenSSL walks the types in one order for each message, so the first type starts a new sum. */
-  private countBytes(type: number, message: number, bytes: number): number {
-    if (message !== this.tally.message || type === this.tally.firstType) {
-      this.tally = { message, firstType: type, bytes: 0 };
+  private countBytes(index: number, message: number, bytes: number): number {
+    if (message !== this.sumMessage || index === this.sumFirstIndex) {
+      this.sum = 0;
+      this.sumMessage = message;
+      this.sumFirstIndex = index;
     }
-    return (this.tally.bytes += bytes);
+    return (this.sum += bytes);
   }
 }
 
 export const extensionHandlers = {
   addExtension(
     connection: Connection,
-    type: number,
+    index: number,
     message: number,
-    excluding: number,
     certificate: Latin1 | undefined,
     chainIndex: number,
   ): Uint8Array | number | undefined {
-    const place = { message, excluding, certificate, chainIndex };
-    const result = connection.state(ExtensionExchange)?.add(type, place);
+    const result = connection
+      .state(ExtensionExchange)
+      ?.add(index, { message, certificate, chainIndex });
     return result instanceof Refusal ? result.alert : (result ?? undefined);
   },
 
   parseExtension(
     connection: Connection,
-    type: number,
+    index: number,
     message: number,
-    excluding: number,
     certificate: Latin1 | undefined,
     chainIndex: number,
     data: Latin1,
   ): number | undefined {
-    const place = { message, excluding, certificate, chainIndex };
-    return connection.state(ExtensionExchange)?.parse(type, place, data)?.alert;
+    const place = { message, certificate, chainIndex };
+    return connection.state(ExtensionExchange)?.parse(index, place, data)?.alert;
   },
 };
 

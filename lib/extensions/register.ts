@@ -8,8 +8,8 @@ import { checkFunction, checkInteger, checkObject, copyBytes } from '../runtime/
 import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
 import { ExtensionExchange, extensionHandlers } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
-import { makeStaticTable, type StaticTable } from './static-table';
-import type { CustomExtensionOptions } from './types';
+import { setTable, type ExtensionTable } from './table';
+import type { CustomExtensionOptions, RegisteredExtension } from './types';
 
 const native = featureBinding<{
   registerExtensionType(context: NativeContext, type: number): boolean;
@@ -27,40 +27,38 @@ const CRYPTOPRO_WORKAROUND = 65000;
 class ContextExtensions implements ContextFeature {
   readonly api = 'addCustomExtension';
   // Replaced, never changed, so that a connection keeps the set that it started with.
-  private extensions: ReadonlyMap<number, CustomExtensionOptions> = new Map();
-  private table: StaticTable | undefined;
+  private table: ExtensionTable = { extensions: [], isStatic: true };
   private usedCertificate = false;
   private readonly knownToOpenSsl = new Set<number>();
 
   constructor(private readonly context: ContextState) {}
 
   get active(): boolean {
-    return this.extensions.size > 0;
+    return this.table.extensions.length > 0;
   }
 
   attach(connection: Connection): void {
-    connection.setState(new ExtensionExchange(connection, this.extensions, this.table));
+    connection.setState(new ExtensionExchange(connection, this.table));
     if (this.usedCertificate && connection.isServer)
       native().sendCertificateUncompressed(connection.id);
   }
 
-  add(extension: CustomExtensionOptions): () => void {
+  add(extension: RegisteredExtension): () => void {
     const type = extension.extensionType;
-    const extended = new Map(this.extensions).set(type, extension);
-    if (this.extensions.has(type)) throw duplicate(type);
-    checkStaticSizes([...extended.values()], type);
+    if (this.table.extensions.some((each) => each.extensionType === type)) throw duplicate(type);
+    const extended = [...this.table.extensions, extension];
+    checkStaticSizes(extended, type);
     if (!this.knownToOpenSsl.has(type)) {
       if (!native().registerExtensionType(this.context.native, type)) throw duplicate(type);
       this.knownToOpenSsl.add(type);
     }
     this.replace(extended);
     this.usedCertificate ||= Boolean(extension.context & constants.SSL_EXT_TLS1_3_CERTIFICATE);
-    return () => this.replace(new Map([...this.extensions].filter(([each]) => each !== type)));
+    return () => this.replace(this.table.extensions.filter((each) => each !== extension));
   }
 
-  private replace(extensions: Map<number, CustomExtensionOptions>): void {
-    this.extensions = extensions;
-    this.table = makeStaticTable([...extensions.values()]);
+  private replace(extensions: RegisteredExtension[]): void {
+    this.table = setTable(this.context.native, extensions);
   }
 }
 
@@ -122,8 +120,11 @@ export function addCustomExtension(target: Target, options: CustomExtensionOptio
     extensionType,
     context,
     data: data === undefined ? undefined : copyBytes(data, 'data'),
-    add: add?.bind(options),
-    parse: parse?.bind(options),
+    add,
+    parse,
+    options,
+    addName: `add of extension ${extensionType}`,
+    parseName: `parse of extension ${extensionType}`,
   };
   return applyToTarget(target, (state) => state.feature(ContextExtensions).add(extension));
 }

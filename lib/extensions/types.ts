@@ -31,3 +31,12 @@ export interface PeerExtension {
 }
 
 export type ReceivedExtension = Omit<PeerExtension, 'data'> & { data: Latin1 };
+
+/** The user's options, checked and copied. */
+export interface RegisteredExtension extends CustomExtensionOptions {
+  /** What the callbacks get as `this`. */
+  options: CustomExtensionOptions;
+  /** How errors name the callbacks. */
+  addName: string;
+  parseName: string;
+}

@@ -57,7 +57,11 @@ export class Connection {
 
   /** A feature's state for this connection, found by its class. */
   state<T>(State: StateClass<T>): T | undefined {
-    return this.states.findLast((each) => each instanceof State) as T | undefined;
+    const { states } = this;
+    for (let at = states.length - 1; at >= 0; at--) {
+      if (states[at]?.constructor === State) return states[at] as T;
+    }
+    return undefined;
   }
 
   setState<T extends object>(state: T): T {

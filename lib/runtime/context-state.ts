@@ -22,32 +22,57 @@ export interface ContextFeature {
 
 type FeatureClass<T extends ContextFeature> = new (context: ContextState) => T;
 
-// Weak, so that a callback that closes over its own context does not keep it alive.
-const states = new WeakMap<NativeContext, ContextState>();
+class Subject {
+  constructor(native: NativeContext) {
+    return native;
+  }
+}
+
+/**
+ * Adds a private field to Node's own object, so a callback that closes over its context does not
+ * keep it alive. A WeakMap would hold each context until a full collection.
+ */
+class Marked extends Subject {
+  readonly #state: ContextState;
+
+  constructor(state: ContextState) {
+    super(state.native);
+    this.#state = state;
+  }
+
+  static stateOf(value: unknown): ContextState | undefined {
+    return typeof value === 'object' && value !== null && #state in value
+      ? value.#state
+      : undefined;
+  }
+}
 
 /** Everything that this package has set on one of Node's contexts. */
 export class ContextState {
-  readonly features = new Map<FeatureClass<ContextFeature>, ContextFeature>();
+  readonly features: ContextFeature[] = [];
 
   readonly identity: number;
 
   private constructor(readonly native: NativeContext) {
     this.identity = binding().identifyContext(native);
+    new Marked(this);
   }
 
   static find(native: NativeContext): ContextState | undefined {
-    return states.get(native);
+    return Marked.stateOf(native);
   }
 
   static of(native: NativeContext): ContextState {
-    let state = states.get(native);
-    if (!state) states.set(native, (state = new ContextState(native)));
-    return state;
+    return Marked.stateOf(native) ?? new ContextState(native);
+  }
+
+  findFeature<T extends ContextFeature>(Feature: FeatureClass<T>): T | undefined {
+    return this.features.find((each) => each instanceof Feature) as T | undefined;
   }
 
   feature<T extends ContextFeature>(Feature: FeatureClass<T>): T {
-    let feature = this.features.get(Feature) as T | undefined;
-    if (!feature) this.features.set(Feature, (feature = new Feature(this)));
+    let feature = this.findFeature(Feature);
+    if (!feature) this.features.push((feature = new Feature(this)));
     return feature;
   }
 }

@@ -25,10 +25,10 @@ function adoptSelectedContext(
   const own = connection.handle._secureContext.context;
   if (!native || native === own) return copy();
   const undo: (() => void)[] = [];
-  for (const feature of ContextState.find(own)?.features.values() ?? []) {
+  for (const feature of ContextState.find(own)?.features ?? []) {
     if (feature.active) feature.yieldToSni?.(connection, native);
   }
-  for (const feature of ContextState.find(native)?.features.values() ?? []) {
+  for (const feature of ContextState.find(native)?.features ?? []) {
     if (!feature.active) continue;
     if (feature.attachThroughSni) feature.attachThroughSni(connection);
     else if (feature.lendTo) undo.push(feature.lendTo(connection));
@@ -47,7 +47,7 @@ function adoptSelectedContext(
  */
 function showSelectionOnce(handle: TlsHandle): void {
   let selected = handle.sni_context;
-  const inUse = (native: NativeContext): unknown => ContextState.find(native)?.features.size;
+  const inUse = (native: NativeContext): unknown => ContextState.find(native)?.features.length;
   if (!selected || !(inUse(handle._secureContext.context) || inUse(selected))) return;
   const take = (): NativeContext | undefined => {
     const once = selected;
@@ -77,11 +77,11 @@ function pair(socket: InternalSocket, handle: TlsHandle): void {
   const native = handle._secureContext.context;
   const context = ContextState.find(native);
   const selectsContext = Boolean(socket._SNICallback ?? socket._tlsOptions.ALPNCallback);
-  if (!context?.features.size && !selectsContext) return;
+  if (!context?.features.length && !selectsContext) return;
   try {
     const connection = new Connection(socket, handle, context ?? ContextState.of(native));
     if (selectsContext) watchContextSelection(connection);
-    for (const feature of context?.features.values() ?? []) {
+    for (const feature of context?.features ?? []) {
       if (feature.active) feature.attach?.(connection);
     }
   } catch (error) {

@@ -97,8 +97,6 @@ class Connection {
 
   // Bytes for JavaScript to collect when it wants them, even after the SSL is freed.
   Bytes mailbox;
-  // Keeps an extension's payload alive until OpenSSL has copied it.
-  Bytes extension_payload;
 
  private:
   Connection(Instance& instance, SSL* ssl, Napi::Object twin);

@@ -21,7 +21,7 @@ struct Message {
 class Observer {
  public:
   // A connection has at most one observer of each kind. They are told in this order.
-  enum Kind { kStaticExtensions, kRewriter, kMessageTap, kVerifier, kSigner, kKindCount };
+  enum Kind { kExtensions, kRewriter, kMessageTap, kVerifier, kSigner, kKindCount };
 
   virtual ~Observer() = default;
 

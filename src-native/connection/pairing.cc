@@ -1,5 +1,6 @@
 // What JavaScript's Connection asks of the native one.
 #include "connection/connection.h"
+#include "connection/presets.h"
 #include "exports.h"
 #include "runtime/secure_context.h"
 #include "runtime/symbols.h"
@@ -18,6 +19,7 @@ Napi::Value AttachConnection(const Napi::CallbackInfo& info) {
     Throw(info.Env(), "UNSUPPORTED_RUNTIME", "Could not find the SSL object of a new TLS socket");
   }
   Connection* connection = Connection::Attach(instance, ssl, info[1].As<Napi::Object>());
+  ApplyPresets(instance, *connection);
   return Napi::Number::New(info.Env(), static_cast<double>(connection->id()));
 }
 

@@ -12,11 +12,12 @@ void Connection::TakeInfoSlot() {
 }
 
 void Connection::OnInfo(const SSL* ssl, int where, int value) {
-  for (Connection* each = First(ssl); each; each = each->next_.get()) {
+  Connection* first = First(ssl);
+  for (Connection* each = first; each; each = each->next_.get()) {
     if (!(where & SSL_CB_ALERT)) each->in_handshake_call_ = !(where & SSL_CB_EXIT);
     if (each->previous_info_callback_) each->previous_info_callback_(ssl, where, value);
   }
-  for (Connection* each = First(ssl); each; each = each->next_.get()) {
+  for (Connection* each = first; each; each = each->next_.get()) {
     for (auto& observer : each->observers_) {
       if (observer) observer->OnInfo(where);
     }

@@ -83,9 +83,13 @@ Napi::Value IdentifyContext(const Napi::CallbackInfo& info) {
 
 }  // namespace
 
+SSL_CTX* SslContextUnlessClosed(Napi::Value native_context) {
+  return Host().HasSupportedRoute() ? ThroughGetSslCtx(native_context)
+                                    : ThroughExternal(native_context);
+}
+
 SSL_CTX* SslContextOf(Napi::Value native_context) {
-  SSL_CTX* context = Host().HasSupportedRoute() ? ThroughGetSslCtx(native_context)
-                                                : ThroughExternal(native_context);
+  SSL_CTX* context = SslContextUnlessClosed(native_context);
   if (!context) Throw(native_context.Env(), "CONTEXT_CLOSED", "The secure context is closed");
   return context;
 }

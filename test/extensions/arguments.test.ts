@@ -92,6 +92,13 @@ describe('custom extensions: arguments', () => {
     assert.throws(() => register(context), { code: 'ERR_TLSCRAFT_CONTEXT_CLOSED' });
   });
 
+  it('lets an extension be removed from a context that has been closed', () => {
+    const context = clientContext();
+    const registration = register(context);
+    context.context.close();
+    assert.doesNotThrow(() => registration.remove());
+  });
+
   it('checks the other arguments', () => {
     assert.throws(() => addCustomExtension(clientContext(), null as any), TypeError);
     assert.throws(() => getPeerExtensions({} as any), { code: 'ERR_TLSCRAFT_INVALID_ARG_TYPE' });

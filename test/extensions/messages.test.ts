@@ -92,6 +92,57 @@ describe('custom extensions: messages', () => {
     assert.deepEqual([adds, parses, texts(peer), texts(client)], [1, 1, ['call 1'], ['retry']]);
   });
 
+  it('repeats each of several answers after a HelloRetryRequest, a skip too', async () => {
+    const server = createServer(FORCE_RETRY);
+    const secureContext = clientContext();
+    const reused = Buffer.alloc(1);
+    let adds = 0;
+    for (const extensionType of [TYPE, TYPE + 1, TYPE + 2]) {
+      register(server, { extensionType });
+      const add = () => (++adds === 2 ? null : reused.fill(String(adds)));
+      register(secureContext, { extensionType, add });
+    }
+    const { peer } = await handshake(server, { secureContext });
+    assert.deepEqual([adds, texts(peer)], [3, ['1', '3']]);
+  });
+
+  it('keeps the set that a connection started with', async () => {
+    const { server, secureContext } = peers();
+    const earlier = register(server, { extensionType: TYPE + 1, data: Buffer.from('earlier') });
+    const later = { extensionType: TYPE + 2, add: () => Buffer.from('later') };
+    register(secureContext, { extensionType: TYPE + 1 });
+    register(secureContext, { extensionType: TYPE + 2 });
+    server.once('connection', () => {
+      earlier.remove();
+      register(server, later);
+    });
+    const seen = async () => texts((await handshake(server, { secureContext })).client);
+    assert.deepEqual(await seen(), ['server', 'earlier']);
+    assert.deepEqual(await seen(), ['server', 'later']);
+  });
+
+  it('calls add and parse with their options as this', async () => {
+    const { server, secureContext } = peers();
+    const receivers: unknown[] = [];
+    const options = {
+      extensionType: TYPE + 1,
+      context: CH | EE,
+      add() {
+        receivers.push(this);
+        return Buffer.alloc(0);
+      },
+      parse() {
+        receivers.push(this);
+      },
+    };
+    for (const target of [server, secureContext]) addCustomExtension(target, options);
+    await handshake(server, { secureContext });
+    assert.deepEqual(
+      receivers.map((each) => each === options),
+      [true, true, true, true],
+    );
+  });
+
   it('asks again in a renegotiation, and keeps a bounded history', async () => {
     let adds = 0;
     const { server, secureContext } = peers(

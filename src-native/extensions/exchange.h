@@ -1,0 +1,61 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "connection/connection.h"
+
+namespace tlscraft {
+
+struct Extension {
+  unsigned int type;
+  unsigned int mask;
+  // The messages that may carry it from our side.
+  unsigned int sent_in;
+  // None if JavaScript adds and parses it.
+  std::optional<Bytes> payload;
+};
+// JavaScript has the same list, and is told an extension's index.
+using ExtensionTable = std::vector<Extension>;
+
+// Where in the handshake OpenSSL is asking.
+struct Place {
+  unsigned int message;
+  X509* certificate;
+  size_t chain_index;
+};
+
+// One connection's custom extensions. An entry into JavaScript costs about 1% of a handshake, so
+// this applies the masks, and serves the plain cases of extensions without callbacks.
+class ExtensionExchange : public Observer {
+ public:
+  static constexpr Kind kKind = kExtensions;
+
+  explicit ExtensionExchange(Connection& connection) : connection_(connection) {}
+
+  void Use(std::shared_ptr<const ExtensionTable> table) { table_ = std::move(table); }
+
+  // Null to leave the extension out or, with `alert` set, to end the handshake. The payload lasts
+  // until the next call.
+  const Bytes* Add(unsigned int type, Place place, std::optional<int>& alert);
+  // The alert that ends the handshake, if any.
+  std::optional<int> Parse(unsigned int type, Place place, ByteView data);
+
+  void OnInfo(int where) override;
+
+ private:
+  std::optional<size_t> IndexOf(unsigned int type, unsigned int message) const;
+  // False if JavaScript has to look at it.
+  bool PutInMailbox(size_t index, unsigned int message, ByteView data);
+
+  Connection& connection_;
+  std::shared_ptr<const ExtensionTable> table_;
+  // What JavaScript last answered.
+  std::optional<Bytes> answer_;
+  // Its answers for this handshake's first hello, by index.
+  std::vector<std::pair<size_t, std::optional<Bytes>>> first_hello_;
+  // A bit for each extension and message that has come. Sharing one only costs a call.
+  uint64_t seen_ = 0;
+};
+
+}  // namespace tlscraft
