@@ -33,7 +33,8 @@ async function compareContexts(): Promise<void> {
   const bytes = await captureHello('chromium');
   const ourHello = parseClientHello(bytes);
   const theirHello = await readTlsClientHello(Readable.from([bytes], { objectMode: false }));
-  const { ours, theirs } = await timeInTurn(100, {
+  // Batches that span several collections, so that each side pays for freeing its own contexts.
+  const { ours, theirs } = await timeInTurn(1000, {
     ours: () => impersonate(ourHello),
     theirs: () => peer.impersonateFromClientHello(theirHello),
   });

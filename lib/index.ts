@@ -54,8 +54,8 @@ export {
 } from './impersonate/impersonate';
 export type { UnsupportedFeature } from './impersonate/plan';
 export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec';
-export { listProfiles, type HelloTemplate } from './impersonate/template';
-export { toHelloSpec } from './impersonate/to-spec';
+export { listProfiles, type HelloTemplate } from './impersonate/resolve';
+export { toHelloSpec } from './impersonate/from-hello';
 export { TlsAlert, type AlertName } from './runtime/alert';
 export { capabilities, type Capabilities } from './runtime/capabilities';
 export type { ErrorCode, TlscraftError } from './runtime/errors';

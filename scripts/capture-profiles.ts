@@ -28,7 +28,7 @@ async function capture(name: string, program: 'chromium' | 'firefox-esr'): Promi
     join(ROOT, path),
     JSON.stringify(name === 'chrome' ? withChromeVariation(spec) : spec),
   );
-  console.log(`Wrote ${path}. Add it to lib/impersonate/template.ts, and run npm run format.`);
+  console.log(`Wrote ${path}. Add it to lib/impersonate/resolve.ts, and run npm run format.`);
 }
 
 void capture('chrome', 'chromium').then(() => capture('firefox', 'firefox-esr'));

@@ -34,33 +34,56 @@ const SCHEME_NAMES: Record<number, string> = {
   0x303: 'ECDSA+SHA224',
 };
 
-export function openSslName(kind: 'group' | 'scheme', id: number): string {
+function openSslName(kind: Kind, id: number): string {
+  if (kind === 'compression') return String(id);
   return (
     (kind === 'group' ? tlsNames.group(id) : (SCHEME_NAMES[id] ?? tlsNames.signatureScheme(id))) ??
     ''
   );
 }
 
-const strengthsHere = new Map<Kind, Map<number, number>>();
+interface Algorithm {
+  id: number;
+  name: string;
+  bits: number;
+}
 
-function probe(kind: Kind): Map<number, number> {
-  const entries = Object.entries(STRENGTHS[kind]).flatMap(([bits, ids]) =>
-    ids.map((id) => [id, Number(bits)] as const),
+function probe(kind: Kind): Algorithm[] {
+  const all = Object.entries(STRENGTHS[kind]).flatMap(([bits, ids]) =>
+    ids.map((id) => ({ id, name: openSslName(kind, id), bits: Number(bits) })),
   );
-  const names = entries.map(([id]) => (kind === 'compression' ? id : openSslName(kind, id)));
   const known = binding<{
     knowsAlgorithms(kind: Kind, names: unknown[]): boolean[];
-  }>().knowsAlgorithms(kind, names);
-  return new Map(entries.filter((_, index) => known[index]));
+  }>().knowsAlgorithms(
+    kind,
+    all.map(({ id, name }) => (kind === 'compression' ? id : name)),
+  );
+  return all.filter((_, index) => known[index]);
 }
 
-export function isUsable(kind: Kind, id: number, securityLevel = 0): boolean {
-  if (!strengthsHere.has(kind)) strengthsHere.set(kind, probe(kind));
-  return (strengthsHere.get(kind)?.get(id) ?? -1) >= (LEVEL_BITS[securityLevel] ?? Infinity);
+/** OpenSSL's names, by code point. */
+export type UsableAlgorithms = Record<Kind, ReadonlyMap<number, string>>;
+
+let algorithmsHere: Record<Kind, Algorithm[]> | undefined;
+
+/** What this Node has, and the security level allows. */
+export function usableAt(securityLevel: number): UsableAlgorithms {
+  algorithmsHere ??= {
+    group: probe('group'),
+    scheme: probe('scheme'),
+    compression: probe('compression'),
+  };
+  const atLeast = (demanded: number, algorithms: Algorithm[]): Map<number, string> =>
+    new Map(algorithms.filter(({ bits }) => bits >= demanded).map(({ id, name }) => [id, name]));
+  const demanded = LEVEL_BITS[securityLevel] ?? Infinity;
+  return {
+    group: atLeast(demanded, algorithmsHere.group),
+    scheme: atLeast(demanded, algorithmsHere.scheme),
+    compression: atLeast(0, algorithmsHere.compression),
+  };
 }
+
+const [major = 0, minor = 0] = (process.versions.openssl ?? '').split('.').map(Number);
 
 /** Before 3.5, OpenSSL makes a key share only for its first group. */
-export function maxKeyShares(): number {
-  const [major = 0, minor = 0] = process.versions.openssl.split('.').map(Number);
-  return major > 3 || minor >= 5 ? 4 : 1;
-}
+export const MAX_KEY_SHARES = major > 3 || minor >= 5 ? 4 : 1;

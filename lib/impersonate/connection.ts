@@ -5,6 +5,7 @@ import type { Connection } from '../runtime/connection';
 import { codedError, messageOf } from '../runtime/errors';
 import { observeMessages } from '../runtime/message-slot';
 import { choicesIn, describeChoice, unofferedProtocol, type Choice } from './answers';
+import type { Layout } from './layout';
 import { OwnHello } from './own-hello';
 import type { Plan } from './plan';
 import { HelloRenderer } from './render';
@@ -14,19 +15,25 @@ const SMALLEST_RECORD = 512;
 const LARGEST_RECORD = 16_384;
 
 class Impersonation {
-  private readonly renderer: HelloRenderer;
+  private renderer: HelloRenderer | undefined;
   private own: OwnHello | undefined;
 
   constructor(
     private readonly connection: Connection,
-    private readonly plan: Plan,
-  ) {
-    this.renderer = new HelloRenderer(plan);
+    private readonly layout: Layout,
+  ) {}
+
+  private get plan(): Plan {
+    return this.layout.plan;
   }
 
-  rewrite(original: Latin1): [Latin1, boolean] | undefined {
+  /** A hello that ends with pre_shared_key comes back as `resuming`, since it needs a new binder. */
+  rewrite(original: Latin1): Latin1 | { resuming: Latin1 } | undefined {
     try {
-      return this.renderer.render((this.own = new OwnHello(original)));
+      const own = (this.own = new OwnHello(original));
+      const preSharedKey = this.layout.mayResume ? own.preSharedKey : '';
+      const hello = (this.renderer ??= new HelloRenderer(this.layout)).render(own, preSharedKey);
+      return preSharedKey ? { resuming: hello } : hello;
     } catch (cause) {
       return this.failRewrite(messageOf(cause), cause);
     }
@@ -62,8 +69,14 @@ class Impersonation {
     return recordLimit;
   }
 
+  onSecure(): void {
+    // Both hold on to the hello's bytes, which a long-lived connection no longer needs.
+    this.renderer = this.own = undefined;
+    refuseHttp2UnderHttp1(this.connection);
+  }
+
   private wasOnlyAdvertised({ kind, id }: Choice): boolean {
-    if (kind === 'version' && !this.plan.slot(Extension.supportedVersions)) {
+    if (kind === 'version' && !this.plan.has(Extension.supportedVersions)) {
       return id < this.plan.offer.minVersion;
     }
     return this.plan.unsupported.some(
@@ -107,12 +120,16 @@ export function needsAnswers(plan: Plan): boolean {
   const passedOver = plan.unsupported.some(
     ({ kind, effect }) => kind === 'extension' && effect === 'advertised-only',
   );
-  return passedOver || plan.slot(Extension.recordSizeLimit) !== undefined;
+  return passedOver || plan.has(Extension.recordSizeLimit);
 }
 
-export function impersonateOn(connection: Connection, plan: Plan, reportsAnswers: boolean): void {
-  connection.setState(new Impersonation(connection, plan));
+export function impersonateOn(
+  connection: Connection,
+  layout: Layout,
+  reportsAnswers: boolean,
+): void {
+  const impersonation = connection.setState(new Impersonation(connection, layout));
   native().rewriteHellos(connection.id, reportsAnswers);
   observeMessages(connection);
-  connection.socket.on('secure', () => refuseHttp2UnderHttp1(connection));
+  connection.socket.on('secure', () => impersonation.onSecure());
 }

@@ -1,6 +1,8 @@
 // Bytes that only have to look right: GREASE, and key shares that this runtime cannot make.
 import { createECDH, randomBytes as generate } from 'node:crypto';
 import type { Latin1 } from '../runtime/binding';
+import { uint16, vector } from './latin1';
+import type { Slot } from './template';
 
 let pool: Latin1 = '';
 let used = 0;
@@ -52,8 +54,9 @@ export const DECOY_SHARES: Record<number, (() => Latin1) | undefined> = {
   0x6399: () => x25519Share() + mlKemShare(3),
 };
 
-/** The config id, key and payload of an outer ECH extension that no server can decrypt. */
-export function greaseEch(payloadLength: number): Latin1 {
-  const length = String.fromCharCode(payloadLength >> 8, payloadLength & 0xff);
-  return `${randomBytes(1)}\0\x20${x25519Share()}${length}${randomBytes(payloadLength)}`;
+/** The data of an outer ECH extension that no server can decrypt. */
+export function greaseEch({ kdf, aead, payloadLengths }: NonNullable<Slot['ech']>): Latin1 {
+  const payload = randomBytes(payloadLengths[randomBelow(payloadLengths.length)] ?? 0);
+  const configId = randomBytes(1);
+  return `\0${uint16(kdf)}${uint16(aead)}${configId}${vector(2, x25519Share())}${vector(2, payload)}`;
 }

@@ -1,17 +1,18 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { Extension } from '../hello/wire';
-import { binding } from '../runtime/binding';
 import type { Connection } from '../runtime/connection';
-import type { ContextFeature } from '../runtime/context-state';
+import { ContextState, type ContextFeature } from '../runtime/context-state';
 import { codedError } from '../runtime/errors';
 import type { NativeContext } from '../runtime/node-internals';
-import { applyToTarget } from '../runtime/target';
+import { startPairing } from '../runtime/pairing';
 import { checkBoolean, checkObject } from '../runtime/validate';
 import { impersonateOn, needsAnswers } from './connection';
-import { Plan, type Offer, type UnsupportedFeature } from './plan';
+import { Layout } from './layout';
+import { configureOffer } from './offer';
+import { Plan, type UnsupportedFeature } from './plan';
 import { policyOf } from './policy';
-import { resolveTemplate, type HelloTemplate } from './template';
+import { resolveTemplate, type HelloTemplate } from './resolve';
 
 export interface ImpersonateOptions extends Omit<SecureContextOptions, 'ecdhCurve' | 'sigalgs'> {
   /** Sends what this runtime cannot honour, although a server may then pick it. */
@@ -30,14 +31,11 @@ export interface Impersonation {
   unsupported: UnsupportedFeature[];
 }
 
-interface OfferBinding {
-  configureOffer(context: NativeContext, offer: Offer, securityLevel: number): void;
-}
-
 class ContextImpersonation implements ContextFeature {
   readonly api = 'impersonate';
   readonly active = true;
   private plan!: Plan;
+  private layout: Layout | undefined;
   private reportsAnswers = false;
 
   use(plan: Plan): void {
@@ -46,8 +44,17 @@ class ContextImpersonation implements ContextFeature {
   }
 
   attach(connection: Connection): void {
-    if (!connection.isServer) impersonateOn(connection, this.plan, this.reportsAnswers);
+    if (connection.isServer) return;
+    impersonateOn(connection, (this.layout ??= new Layout(this.plan)), this.reportsAnswers);
   }
+}
+
+let namePrefix: string | undefined;
+let namesMade = 0;
+
+/** At most 32 characters. The prefix keeps copies of the package apart. */
+function uniqueName(): string {
+  return (namePrefix ??= randomBytes(8).toString('hex')) + String(namesMade++);
 }
 
 /** Makes a client context whose ClientHello looks like the template's. */
@@ -64,19 +71,16 @@ export function impersonate(
       'The template decides ecdhCurve and sigalgs: edit its spec',
     );
   }
-  const spec = resolveTemplate(template);
+  const resolved = resolveTemplate(template);
   const policy = policyOf(options);
-  const plan = new Plan(spec, policy, exact);
-  const suites = plan.offer.cipherSuites.map((id) => policy.cipherSuites.get(id));
+  const plan = new Plan(resolved, policy, exact);
   // The user's list may have set the level. Node allows that only beside a TLS 1.2 suite.
   const level = plan.offer.minVersion < 0x304 ? `:@SECLEVEL=${policy.securityLevel}` : '';
-  const secureContext = createSecureContext({ ...options, ciphers: suites.join(':') + level });
-  binding<OfferBinding>().configureOffer(
-    secureContext.context as NativeContext,
-    plan.offer,
-    policy.securityLevel,
-  );
-  applyToTarget(secureContext, (state) => state.feature(ContextImpersonation).use(plan));
+  const secureContext = createSecureContext({ ...options, ciphers: plan.offer.ciphers + level });
+  const native = secureContext.context as NativeContext;
+  configureOffer(native, policy.securityLevel, plan.offer);
+  startPairing();
+  ContextState.of(native).feature(ContextImpersonation).use(plan);
 
   // Node would encode other names as UTF-8. The context has them as its default in any case.
   const protocols = plan.slot(Extension.alpn)?.protocols ?? [];
@@ -85,7 +89,7 @@ export function impersonate(
     tlsOptions: {
       secureContext,
       ...(printable && { ALPNProtocols: [...protocols] }),
-      sessionIdContext: randomUUID().replaceAll('-', ''),
+      sessionIdContext: uniqueName(),
     },
     unsupported: plan.unsupported.map((feature) => ({ ...feature })),
   };

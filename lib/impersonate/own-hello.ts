@@ -1,55 +1,70 @@
 import { Extension } from '../hello/wire';
 import type { Latin1 } from '../runtime/binding';
+import { endOfEntry, uint16At } from './latin1';
+
+/** What OpenSSL adds by itself. Any other type in its hello comes from `addCustomExtension`. */
+const OPENSSL_TYPES = new Set([
+  0, 1, 5, 10, 11, 12, 13, 14, 16, 18, 19, 20, 21, 22, 23, 27, 35, 41, 42, 43, 44, 45, 47, 49, 50,
+  51, 0x3374, 0xff01,
+]);
 
 /**
- * The hello that OpenSSL made, cut into its parts. It is well formed, so this skips the checks and
- * the Buffers of `parseClientHello`, which would cost several percent of a handshake.
+ * What a connection takes from the hello that OpenSSL made. That is well formed, so this skips the
+ * checks and the Buffers of `parseClientHello`, which would cost several percent of a handshake.
+ * Each extension has its header, and is empty if the hello lacks it.
  */
 export class OwnHello {
   /** With the session id's length between them. */
   readonly randomAndSessionId: Latin1;
-  readonly extensions = new Map<number, Latin1>();
+  readonly highestVersion: number;
+  readonly serverName: Latin1 = '';
+  readonly alpn: Latin1 = '';
+  readonly sessionTicket: Latin1 = '';
+  readonly preSharedKey: Latin1 = '';
+  readonly cookie: Latin1 = '';
+  readonly keyShare: Latin1 = '';
+  readonly custom: Map<number, Latin1> | undefined;
 
-  constructor(private readonly bytes: Latin1) {
+  constructor(bytes: Latin1) {
     const suitesAt = 39 + bytes.charCodeAt(38);
     const compressionAt = suitesAt + 2 + uint16At(bytes, suitesAt);
     this.randomAndSessionId = bytes.slice(6, suitesAt);
-    readEntries(bytes, compressionAt + 3 + bytes.charCodeAt(compressionAt), this.extensions);
-  }
-
-  /** OpenSSL lists its versions from the highest. */
-  get highestVersion(): number {
-    const versions = this.extensions.get(Extension.supportedVersions);
-    return versions ? uint16At(versions, 1) : uint16At(this.bytes, 4);
+    this.highestVersion = uint16At(bytes, 4);
+    for (
+      let at = compressionAt + 3 + bytes.charCodeAt(compressionAt), end;
+      at < bytes.length;
+      at = end
+    ) {
+      end = endOfEntry(bytes, at);
+      const type = uint16At(bytes, at);
+      // OpenSSL lists its versions from the highest.
+      if (type === Extension.supportedVersions) this.highestVersion = uint16At(bytes, at + 5);
+      else if (type === Extension.serverName) this.serverName = bytes.slice(at, end);
+      else if (type === Extension.alpn) this.alpn = bytes.slice(at, end);
+      else if (type === Extension.sessionTicket) this.sessionTicket = bytes.slice(at, end);
+      else if (type === Extension.preSharedKey) this.preSharedKey = bytes.slice(at, end);
+      else if (type === Extension.cookie) this.cookie = bytes.slice(at, end);
+      else if (type === Extension.keyShare) this.keyShare = bytes.slice(at, end);
+      else if (!OPENSSL_TYPES.has(type))
+        (this.custom ??= new Map()).set(type, bytes.slice(at, end));
+    }
   }
 
   get protocols(): string[] {
-    const list = this.extensions.get(Extension.alpn) ?? '';
+    const { alpn } = this;
     const protocols = [];
-    for (let at = 2; at < list.length; at += 1 + list.charCodeAt(at)) {
-      protocols.push(list.slice(at + 1, at + 1 + list.charCodeAt(at)));
+    for (let at = 6; at < alpn.length; at += 1 + alpn.charCodeAt(at)) {
+      protocols.push(alpn.slice(at + 1, at + 1 + alpn.charCodeAt(at)));
     }
     return protocols;
   }
 
-  get keyShares(): Map<number, Latin1> {
-    return readEntries(this.extensions.get(Extension.keyShare) ?? '', 2, new Map());
+  /** With its header. */
+  shareFor(group: number): Latin1 | undefined {
+    const { keyShare } = this;
+    for (let at = 6; at < keyShare.length; at = endOfEntry(keyShare, at)) {
+      if (uint16At(keyShare, at) === group) return keyShare.slice(at, endOfEntry(keyShare, at));
+    }
+    return undefined;
   }
-}
-
-const uint16At = (bytes: Latin1, at: number): number =>
-  (bytes.charCodeAt(at) << 8) | bytes.charCodeAt(at + 1);
-
-/** Extensions and key shares have one form: a 16-bit id, a 16-bit length, and the data. */
-function readEntries(
-  bytes: Latin1,
-  start: number,
-  entries: Map<number, Latin1>,
-): Map<number, Latin1> {
-  for (let at = start; at < bytes.length;) {
-    const end = at + 4 + uint16At(bytes, at + 2);
-    entries.set(uint16At(bytes, at), bytes.slice(at + 4, end));
-    at = end;
-  }
-  return entries;
 }

@@ -1,11 +1,14 @@
 // Decides, once for each context, what goes on the wire and what OpenSSL is told.
 import { Extension } from '../hello/wire';
-import { fromLatin1, type Latin1 } from '../runtime/binding';
-import { isUsable, maxKeyShares, openSslName } from './algorithms';
+import type { Latin1 } from '../runtime/binding';
+import { MAX_KEY_SHARES } from './algorithms';
 import { DECOY_SHARES } from './decoys';
 import { UNHONOURED, withPrivateValues } from './inert';
+import { uint16At, vector } from './latin1';
+import type { Offer } from './offer';
 import type { Policy } from './policy';
-import { invalidTemplate, type HelloSpec, type HelloSpecExtension, type SpecValue } from './spec';
+import { invalidTemplate, type SpecValue } from './spec';
+import type { Slot, Template } from './template';
 
 export interface UnsupportedFeature {
   kind:
@@ -22,28 +25,6 @@ export interface UnsupportedFeature {
   reason: string;
 }
 
-export interface Offer {
-  minVersion: number;
-  maxVersion: number;
-  cipherSuites: number[];
-  groups: string;
-  schemes: string;
-  protocols: Latin1;
-  compression: number[];
-  maxFragmentCode: number;
-  staples: boolean;
-  timestamps: boolean;
-  postHandshakeAuth: boolean;
-  tickets: boolean;
-  encryptThenMac: boolean;
-  extendedMasterSecret: boolean;
-  sessionId: boolean;
-}
-
-export interface Slot extends Omit<HelloSpecExtension, 'data'> {
-  data: Latin1;
-}
-
 const TLS_1_0 = 0x301;
 const TLS_1_2 = 0x303;
 const TLS_1_3 = 0x304;
@@ -57,62 +38,72 @@ const isPostQuantum = (id: number): boolean =>
 const isGroupForTls13 = (id: number): boolean => ![22, 26, 27, 28].includes(id);
 const isGroupForTls12 = (id: number): boolean => id <= 30;
 
-const numbers = (values: readonly SpecValue[] = []): number[] =>
-  values.filter(
-    (value, index): value is number => value !== 'GREASE' && values.indexOf(value) === index,
-  );
+const NONE: readonly never[] = [];
+
+/** The code points of a list, each once and without GREASE. */
+function numbers(values: readonly SpecValue[] = NONE): number[] {
+  const ids: number[] = [];
+  for (const value of values) if (value !== 'GREASE' && !ids.includes(value)) ids.push(value);
+  return ids;
+}
+
+const withName = (list: string, name: string): string => (list ? `${list}:${name}` : name);
 
 export class Plan {
   readonly unsupported: UnsupportedFeature[] = [];
   readonly legacyVersion: number;
   readonly offer: Offer;
   /** The extensions in the template's order. */
-  slots: Slot[];
+  readonly slots: Slot[];
   /** Groups that get a share which we could not use. */
   readonly decoyShares: number[] = [];
 
   constructor(
-    readonly spec: HelloSpec,
+    readonly template: Template,
     private readonly policy: Policy,
     readonly exact: boolean,
   ) {
-    this.slots = spec.extensions.map(({ type, data, values, protocols, padTo, ech }) => ({
-      type,
-      data: data ? Buffer.from(data, 'hex').toString('latin1') : '',
-      values,
-      protocols,
-      padTo,
-      ech,
-    }));
-    const { minVersion, maxVersion, cipherSuites } = this.planVersionsAndSuites();
-    const legacyVersion = spec.legacyVersion ?? TLS_1_2;
-    this.legacyVersion = this.slot(Extension.supportedVersions) ? legacyVersion : maxVersion;
+    this.slots = template.slots.slice();
+    const suites = numbers(template.cipherSuites).filter((id) => !SIGNALLING_SUITES.includes(id));
+    const versions = this.planVersions(suites);
+    const minVersion = Math.min(...versions);
+    const maxVersion = Math.max(...versions);
+    const ciphers = this.planSuites(suites, minVersion, maxVersion);
+    for (const id of numbers(template.compressionMethods)) {
+      if (id !== 0)
+        this.note('compressionMethod', id, 'advertised-only', 'Records are never compressed');
+    }
+    const { legacyVersion } = template;
+    this.legacyVersion = this.has(Extension.supportedVersions) ? legacyVersion : maxVersion;
     if (this.legacyVersion !== legacyVersion)
       this.note('version', legacyVersion, 'omitted', 'maxVersion rules it out');
     this.planExtensions();
-    const has = (type: number): boolean => this.slot(type) !== undefined;
-    const protocols = this.slot(Extension.alpn)?.protocols?.filter(Boolean) ?? [];
     this.offer = {
       minVersion,
       maxVersion,
-      cipherSuites,
+      ciphers,
       groups: this.planGroups(maxVersion),
       schemes: this.planSchemes(),
       compression: this.planCompression(),
       maxFragmentCode: this.planFragmentLength(),
-      protocols: protocols.map((name) => String.fromCharCode(name.length) + name).join(''),
-      staples: has(Extension.statusRequest),
-      timestamps: has(Extension.signedCertificateTimestamp),
-      postHandshakeAuth: has(Extension.postHandshakeAuth),
-      tickets: has(Extension.sessionTicket),
-      encryptThenMac: has(Extension.encryptThenMac),
-      extendedMasterSecret: has(Extension.extendedMasterSecret),
-      sessionId: spec.sessionId ?? true,
+      protocols: this.planProtocols(),
+      staples: this.has(Extension.statusRequest),
+      timestamps: this.has(Extension.signedCertificateTimestamp),
+      postHandshakeAuth: this.has(Extension.postHandshakeAuth),
+      tickets: this.has(Extension.sessionTicket),
+      encryptThenMac: this.has(Extension.encryptThenMac),
+      extendedMasterSecret: this.has(Extension.extendedMasterSecret),
+      sessionId: template.sessionId,
     };
   }
 
   slot(type: number): Slot | undefined {
-    return this.slots.find((slot) => slot.type === type);
+    for (const slot of this.slots) if (slot.type === type) return slot;
+    return undefined;
+  }
+
+  has(type: number): boolean {
+    return this.slot(type) !== undefined;
   }
 
   private note(
@@ -125,30 +116,41 @@ export class Plan {
   }
 
   private omit(type: number, reason: string): void {
-    if (!this.slot(type)) return;
-    this.slots = this.slots.filter((slot) => slot.type !== type);
+    const slot = this.slot(type);
+    if (!slot) return;
+    this.slots.splice(this.slots.indexOf(slot), 1);
     this.note('extension', type, 'omitted', reason);
+  }
+
+  /** A profile's template is shared, so its slots are replaced and never changed. */
+  private alter(slot: Slot, data: Latin1, values = slot.values): void {
+    this.slots[this.slots.indexOf(slot)] = { ...slot, data, values };
   }
 
   private dropValue(type: number, id: number): void {
     const slot = this.slot(type);
-    if (slot) slot.values = slot.values?.filter((value) => value !== id);
+    if (slot)
+      this.alter(
+        slot,
+        slot.data,
+        slot.values?.filter((value) => value !== id),
+      );
   }
 
-  private planVersionsAndSuites(): Pick<Offer, 'minVersion' | 'maxVersion' | 'cipherSuites'> {
-    const { policy, spec } = this;
-    const suites = numbers(spec.cipherSuites).filter((id) => !SIGNALLING_SUITES.includes(id));
-    const listed = this.slot(Extension.supportedVersions)?.values;
-    const legacyRange = [TLS_1_0, 0x302, TLS_1_2].filter(
-      (id) => id <= (spec.legacyVersion ?? TLS_1_2),
-    );
-    const versions = (listed ? numbers(listed) : legacyRange).filter(
-      (id) =>
-        id >= policy.minVersion &&
-        id <= policy.maxVersion &&
-        suites.some(
-          (suite) => policy.cipherSuites.has(suite) && isTls13Suite(suite) === (id === TLS_1_3),
-        ),
+  /** Returns the versions that we would accept. */
+  private planVersions(suites: number[]): number[] {
+    const { policy, template } = this;
+    const values = this.slot(Extension.supportedVersions)?.values;
+    const listed = numbers(values);
+    const hasSuiteFor = (id: number): boolean =>
+      suites.some(
+        (suite) => isTls13Suite(suite) === (id === TLS_1_3) && policy.cipherSuites.has(suite),
+      );
+    const offered = values
+      ? listed
+      : [TLS_1_0, 0x302, TLS_1_2].filter((id) => id <= template.legacyVersion);
+    const versions = offered.filter(
+      (id) => id >= policy.minVersion && id <= policy.maxVersion && hasSuiteFor(id),
     );
     if (versions.length === 0) {
       throw invalidTemplate(
@@ -156,11 +158,10 @@ export class Plan {
         'have nothing that minVersion, maxVersion and ciphers allow',
       );
     }
-    const maxVersion = Math.max(...versions);
-    const minVersion = Math.min(...versions);
-    for (const id of numbers(listed).filter((each) => !versions.includes(each))) {
+    for (const id of listed) {
+      if (versions.includes(id)) continue;
       // Downgrade protection works only if the highest version offered is one that we would accept.
-      const tooNew = id > maxVersion && id <= TLS_1_3;
+      const tooNew = id > Math.max(...versions) && id <= TLS_1_3;
       if (tooNew) this.dropValue(Extension.supportedVersions, id);
       this.note(
         'version',
@@ -169,30 +170,32 @@ export class Plan {
         'The context does not allow this version',
       );
     }
+    return versions;
+  }
 
-    const fits = (id: number): boolean =>
-      policy.cipherSuites.has(id) &&
-      (isTls13Suite(id) ? maxVersion === TLS_1_3 : minVersion < TLS_1_3);
-    for (const id of suites.filter((each) => !fits(each))) {
-      this.note(
-        'cipherSuite',
-        id,
-        'advertised-only',
-        'OpenSSL lacks this suite, or the context does not allow it',
-      );
+  private planSuites(suites: number[], minVersion: number, maxVersion: number): string {
+    let list = '';
+    for (const id of suites) {
+      const name = this.policy.cipherSuites.get(id);
+      if (name && (isTls13Suite(id) ? maxVersion === TLS_1_3 : minVersion < TLS_1_3)) {
+        list = withName(list, name);
+      } else {
+        this.note(
+          'cipherSuite',
+          id,
+          'advertised-only',
+          'OpenSSL lacks this suite, or the context does not allow it',
+        );
+      }
     }
-    for (const id of new Set(spec.compressionMethods?.filter((each) => each !== 0))) {
-      this.note('compressionMethod', id, 'advertised-only', 'Records are never compressed');
-    }
-    return { minVersion, maxVersion, cipherSuites: suites.filter(fits) };
+    return list;
   }
 
   private planExtensions(): void {
     this.omit(Extension.preSharedKey, 'It is sent only when this connection resumes a session');
     this.omit(Extension.cookie, 'It is sent only when the server asks for it');
     this.omit(Extension.earlyData, 'Node sends no early data');
-    const modes = this.slot(Extension.pskModes)?.data.slice(1);
-    if (modes?.includes('\0')) {
+    if (this.slot(Extension.pskModes)?.data.includes('\0', 1)) {
       this.note(
         'extension',
         Extension.pskModes,
@@ -200,14 +203,14 @@ export class Plan {
         'Resumption without a key exchange stays off',
       );
     }
-    for (const slot of this.slots) {
+    for (const slot of this.template.slots) {
       const { type } = slot;
-      const unhonoured = type === 'GREASE' ? undefined : UNHONOURED[type];
+      const unhonoured = type === 'GREASE' ? undefined : UNHONOURED.get(type);
       if (!unhonoured || type === 'GREASE') continue;
       if (!this.exact && unhonoured.omit) {
         this.omit(type, 'OpenSSL cannot follow it up, and servers would accept it');
       } else if (!this.exact && unhonoured.inert) {
-        slot.data = unhonoured.inert(fromLatin1(slot.data)).toString('latin1');
+        this.alter(slot, unhonoured.inert(slot.data));
         this.note(
           'extension',
           type,
@@ -222,9 +225,13 @@ export class Plan {
 
   private planGroups(maxVersion: number): string {
     if (maxVersion < TLS_1_3) this.omit(Extension.keyShare, 'TLS 1.3 is not offered');
-    const listed = numbers(this.slot(Extension.supportedGroups)?.values);
-    const usable = listed.filter((id) => isUsable('group', id, this.policy.securityLevel));
-    for (const id of listed.filter((each) => !usable.includes(each))) {
+    const names = this.policy.usable.group;
+    const usable: number[] = [];
+    for (const id of numbers(this.slot(Extension.supportedGroups)?.values)) {
+      if (names.has(id)) {
+        usable.push(id);
+        continue;
+      }
       const omitted = !this.exact && isPostQuantum(id);
       if (omitted) this.dropValue(Extension.supportedGroups, id);
       this.note(
@@ -237,37 +244,41 @@ export class Plan {
     // OpenSSL would not start. With no list, it accepts its default groups.
     if (maxVersion < TLS_1_3 && !usable.some(isGroupForTls12)) return '';
     const shared = maxVersion === TLS_1_3 ? this.planKeyShares(usable.filter(isGroupForTls13)) : [];
-    const marker = maxKeyShares() > 1 ? '*' : '';
-    const rest = usable.filter((id) => !shared.includes(id));
-    return [
-      ...shared.map((id) => marker + openSslName('group', id)),
-      ...rest.map((id) => openSslName('group', id)),
-    ].join(':');
+    const marker = MAX_KEY_SHARES > 1 ? '*' : '';
+    let list = '';
+    for (const id of shared) list = withName(list, marker + (names.get(id) as string));
+    for (const id of usable)
+      if (!shared.includes(id)) list = withName(list, names.get(id) as string);
+    return list;
   }
 
   /** Returns the groups that OpenSSL is to make shares for. */
   private planKeyShares(usable: number[]): number[] {
-    const slot = this.slot(Extension.keyShare);
+    const wanted = this.slot(Extension.keyShare)?.values;
     const [fallback] = usable;
-    if (!slot?.values || fallback === undefined) {
+    if (!wanted || fallback === undefined) {
       throw invalidTemplate(
         'extensions',
         'offer TLS 1.3 without key_share, or without a group that this Node has',
       );
     }
-    const wanted = numbers(slot.values);
-    const shared = wanted.filter((id) => usable.includes(id)).slice(0, maxKeyShares());
-    for (const id of wanted.filter((each) => !shared.includes(each))) {
+    const shared: number[] = [];
+    for (const id of numbers(wanted)) {
+      if (usable.includes(id) && shared.length < MAX_KEY_SHARES) {
+        shared.push(id);
+        continue;
+      }
       const decoy = this.exact && DECOY_SHARES[id] !== undefined;
       if (decoy) this.decoyShares.push(id);
       else this.dropValue(Extension.keyShare, id);
       const reason = usable.includes(id)
-        ? `This Node makes at most ${maxKeyShares()} of them`
+        ? `This Node makes at most ${MAX_KEY_SHARES} of them`
         : 'Its group is not usable';
       this.note('keyShare', id, decoy ? 'advertised-only' : 'omitted', reason);
     }
     if (shared.length > 0) return shared;
-    slot.values = [...slot.values, fallback];
+    const slot = this.slot(Extension.keyShare) as Slot;
+    this.alter(slot, slot.data, [...(slot.values ?? NONE), fallback]);
     this.note(
       'keyShare',
       fallback,
@@ -278,29 +289,34 @@ export class Plan {
   }
 
   private planSchemes(): string {
-    const listed = numbers(this.slot(Extension.signatureAlgorithms)?.values);
-    const usable = listed.filter((id) => isUsable('scheme', id, this.policy.securityLevel));
-    for (const id of listed.filter((each) => !usable.includes(each))) {
-      this.note(
-        'signatureScheme',
-        id,
-        'advertised-only',
-        'This Node lacks the scheme, or it is too weak',
-      );
+    let list = '';
+    for (const id of numbers(this.slot(Extension.signatureAlgorithms)?.values)) {
+      const name = this.policy.usable.scheme.get(id);
+      if (name) list = withName(list, name);
+      else
+        this.note(
+          'signatureScheme',
+          id,
+          'advertised-only',
+          'This Node lacks the scheme, or it is too weak',
+        );
     }
-    return usable.map((id) => openSslName('scheme', id)).join(':');
+    return list;
   }
 
   private planCompression(): number[] {
     const slot = this.slot(Extension.compressCertificate);
     if (!slot) return [];
-    const data = fromLatin1(slot.data);
-    const listed = new Set<number>();
-    for (let at = 1; at + 2 <= data.length; at += 2) listed.add(data.readUInt16BE(at));
-    const usable = [...listed].filter((id) => isUsable('compression', id));
-    if (usable.length === listed.size) return usable;
-    if (!this.exact)
-      slot.data = withPrivateValues(data, 1, (id) => usable.includes(id)).toString('latin1');
+    const isUsable = (id: number): boolean => this.policy.usable.compression.has(id);
+    const usable: number[] = [];
+    let lacksSome = false;
+    for (let at = 1; at + 2 <= slot.data.length; at += 2) {
+      const id = uint16At(slot.data, at);
+      if (!isUsable(id)) lacksSome = true;
+      else if (!usable.includes(id)) usable.push(id);
+    }
+    if (!lacksSome) return usable;
+    if (!this.exact) this.alter(slot, withPrivateValues(slot.data, 1, isUsable));
     const effect = this.exact ? 'advertised-only' : 'altered';
     this.note(
       'extension',
@@ -316,5 +332,12 @@ export class Plan {
     const code = data?.charCodeAt(0) ?? 0;
     if (data === undefined || (data.length === 1 && code >= 1 && code <= 4)) return code;
     throw invalidTemplate('max_fragment_length', 'must be one byte, from 01 to 04');
+  }
+
+  private planProtocols(): Latin1 {
+    let list = '';
+    for (const name of this.slot(Extension.alpn)?.protocols ?? NONE)
+      if (name) list += vector(1, name);
+    return list;
   }
 }

@@ -53,10 +53,9 @@ export const CONNECTION_TYPES: readonly SpecValue[] = [
   Extension.renegotiationInfo,
 ];
 
-const MAX_LIST_LENGTH = 2048;
+export const MAX_LIST_LENGTH = 2048;
 /** Leaves room for key shares and a ticket in the 65,535 bytes that extensions may have. */
-const MAX_PAYLOAD_BYTES = 57_344;
-const GREASE_VALUES = 16;
+export const MAX_PAYLOAD_BYTES = 57_344;
 
 export function invalidTemplate(field: string, problem: string): TlscraftError {
   return codedError('INVALID_TEMPLATE', `The template's ${field} ${problem}`);
@@ -168,50 +167,16 @@ const readExtension: Read<HelloSpecExtension> = (value, field) => {
   }
 };
 
-/** What a spec must keep to as a whole. One from a parsed hello needs no other check. */
-export function checkLimits(spec: HelloSpec): HelloSpec {
-  const { cipherSuites, extensions } = spec;
-  const lists = [cipherSuites, extensions, ...extensions.map(({ values = [] }) => values)];
-  if (lists.some(({ length }) => length > MAX_LIST_LENGTH)) {
-    throw invalidTemplate('lists', `may have ${MAX_LIST_LENGTH} items each`);
-  }
-  const seen = new Set<SpecValue>();
-  let greased = 0;
-  let bytes = 0;
-  for (const [
-    index,
-    { type, data = '', values = [], protocols = [], ech },
-  ] of extensions.entries()) {
-    if (type === 'GREASE' ? ++greased > GREASE_VALUES : seen.has(type)) {
-      throw invalidTemplate(`extensions[${index}].type`, 'repeats an earlier type');
-    }
-    seen.add(type);
-    bytes +=
-      4 +
-      data.length / 2 +
-      2 * values.length +
-      protocols.join('.').length +
-      Math.max(0, ...(ech?.payloadLengths ?? []));
-  }
-  if (bytes > MAX_PAYLOAD_BYTES) {
-    throw invalidTemplate(
-      'extensions',
-      `take ${bytes} bytes, and the limit is ${MAX_PAYLOAD_BYTES}`,
-    );
-  }
-  return spec;
-}
-
 const formatVersion: Read<1> = (value, field) => {
   if (value === 1) return value;
   throw invalidTemplate(field, 'must be the number 1. A higher one needs a newer tlscraft');
 };
 
-/** A checked copy of a spec that came from anywhere. */
+/** A copy of a spec that came from anywhere, with each field checked. */
 export function readSpec(value: Record<string, unknown>): HelloSpec {
   // First, since a newer format's fields would otherwise be blamed.
   formatVersion(value.version, 'version');
-  const spec = readFields<HelloSpec>(
+  return readFields<HelloSpec>(
     value,
     '',
     {
@@ -227,5 +192,4 @@ export function readSpec(value: Record<string, unknown>): HelloSpec {
       shuffleExtensions: flag,
     },
   );
-  return checkLimits(spec);
 }

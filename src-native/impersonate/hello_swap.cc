@@ -1,6 +1,7 @@
 #include "impersonate/hello_swap.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace tlscraft {
 
@@ -24,16 +25,19 @@ bool HelloSwap::Write(ByteView bytes) {
 bool HelloSwap::Send(const Bytes& hello) {
   // The hello that is being replaced is still in the buffer, behind any ChangeCipherSpec.
   if (!buffer_ || BIO_flush(buffer_) != 1 || !partial_record_.empty()) return false;
-  partial_record_ = Bytes();
+  // In one write, or Node would spread them over two buffers.
+  Bytes records = std::exchange(partial_record_, {});
   for (size_t at = 0; at < hello.size(); at += SSL3_RT_MAX_PLAIN_LENGTH) {
     size_t size = std::min<size_t>(hello.size() - at, SSL3_RT_MAX_PLAIN_LENGTH);
-    const unsigned char header[] = {SSL3_RT_HANDSHAKE, 3, minor_version_,
-                                    static_cast<unsigned char>(size >> 8),
-                                    static_cast<unsigned char>(size)};
-    if (!Forward({header, sizeof(header)}) || !Forward({hello.data() + at, size})) return false;
+    records.reserve(records.size() + SSL3_RT_HEADER_LENGTH + size);
+    for (size_t byte :
+         {size_t{SSL3_RT_HANDSHAKE}, size_t{3}, size_t{minor_version_}, size >> 8, size}) {
+      records.push_back(static_cast<unsigned char>(byte));
+    }
+    records.insert(records.end(), hello.data() + at, hello.data() + at + size);
   }
-  withholding_ = false;
-  return true;
+  withholding_ = !Forward(records);
+  return !withholding_;
 }
 
 }  // namespace tlscraft

@@ -60,12 +60,12 @@ class Rewriter : public Observer {
     hello_.clear();
     std::optional<Bytes> earlier = transcript_.Find(original);
     if (!earlier) return "OpenSSL's transcript was not found";
-    // The handler answers [hello, whether it ends with pre_shared_key], or nothing if it failed.
+    // The handler answers with the hello, with { resuming: hello }, or with nothing if it failed.
     connection_.CallJavaScript(Handler::kRewriteHello, [&](Napi::Env env, auto call) {
       Napi::Value answer = call(ToLatin1(env, original));
       if (answer.IsUndefined()) return;
-      resumes = BoolOf(answer.template As<Napi::Object>().Get(1u));
-      hello_ = FromLatin1(answer.template As<Napi::Object>().Get(0u));
+      resumes = !answer.IsString();
+      hello_ = FromLatin1(resumes ? answer.template As<Napi::Object>().Get("resuming") : answer);
     });
     if (hello_.empty()) return "it could not be built";
     ErrorQueueGuard guard;
@@ -84,7 +84,7 @@ class Rewriter : public Observer {
   // Kept, so that JavaScript can say what OpenSSL objected to, if it does.
   void OnAnswer(const Message& message) {
     if (hello_.empty()) return;
-    last_answer_ = message.bytes.Copy();
+    last_answer_.assign(message.bytes.data, message.bytes.data + message.bytes.size);
     if (IsRetryRequest(message)) {
       swap_->Withhold();
       transcript_.Start();

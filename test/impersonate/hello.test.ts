@@ -8,6 +8,7 @@ import {
   getClientHello,
   impersonate,
   isGrease,
+  onClientHello,
   parseClientHello,
   toHelloSpec,
   trackClientHellos,
@@ -15,7 +16,7 @@ import {
 import { CH, EE, register, texts, TYPE } from '../extensions/support';
 import { ROOT } from '../support/fixtures';
 import { dissect, needs } from '../support/programs';
-import { connect, createServer, greeted, handshake, listen, tap } from '../support/tls';
+import { attempt, connect, createServer, greeted, handshake, listen, tap } from '../support/tls';
 import { trace } from '../support/trace';
 import { as, helloOf, JA4, PROFILES, RETRY, specWith, trackingServer } from './support';
 
@@ -213,6 +214,30 @@ describe('impersonate: the hello', () => {
     ]);
     assert.deepEqual(getClientHello(client)!.raw, getClientHello(peer)!.raw);
   });
+
+  it('adds a custom extension to a template that has no extensions', async () => {
+    const tlsOptions = as({ version: 1, cipherSuites: [0xc02b], extensions: [] });
+    register(tlsOptions.secureContext, { data: Buffer.from('alone') });
+    const server = createServer();
+    let seen: unknown;
+    onClientHello(server, ({ extensions }) => void (seen = extensions));
+    await attempt(server, tlsOptions);
+    assert.deepEqual(seen, [{ type: TYPE, data: Buffer.from('alone') }]);
+  });
+
+  for (const profile of PROFILES) {
+    it(`leaves ${profile} as it was, whatever one call had to leave out`, async () => {
+      const exact = () => helloOf(as(profile, { exact: true }));
+      const lists = (hello) => [
+        hello.ja4,
+        hello.keyShares.length,
+        ...[27, 34, 0x44cd].map((type) => dataOf(hello, type)),
+      ];
+      const before = await exact();
+      as(profile, { maxVersion: 'TLSv1.2', ciphers: 'DEFAULT:@SECLEVEL=3' });
+      assert.deepEqual(lists(await exact()), lists(before));
+    });
+  }
 
   it('names the field of a malformed template, and lists the profiles', () => {
     assert.throws(() => impersonate('opera'), {
