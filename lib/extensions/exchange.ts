@@ -40,7 +40,7 @@ function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): Ex
 
 /** The custom extensions of one connection. The addon has applied their restriction flags. */
 export class ExtensionExchange {
-  private readonly history: ReceivedExtension[] = [];
+  private history: ReceivedExtension[] | undefined;
   /** By index: whether our last request carried the extension. */
   private requested: boolean[] | undefined;
   /** The bytes that we have added to the message that is being built. */
@@ -54,6 +54,7 @@ export class ExtensionExchange {
   ) {}
 
   get received(): ReceivedExtension[] {
+    this.history ??= [];
     if (this.table.isStatic) this.history.push(...takeReceived(this.connection));
     return this.history;
   }
@@ -88,6 +89,11 @@ export class ExtensionExchange {
 
   /** False for what a hello repeats after a HelloRetryRequest. */
   private record(extension: ReceivedExtension): boolean {
+    if (!this.history && !this.table.isStatic) {
+      // Most connections get no second one, and a push would make room for 17.
+      this.history = [extension];
+      return true;
+    }
     const { received } = this;
     let first: ReceivedExtension | undefined;
     let count = 0;

@@ -18,7 +18,14 @@ export interface CoreBinding {
 
 /** Bytes as a string, one character each, which the addon makes far faster than a Buffer. */
 export type Latin1 = string;
-export const fromLatin1 = (bytes: Latin1): Buffer => Buffer.from(bytes, 'latin1');
+
+export function fromLatin1(bytes: Latin1): Buffer {
+  if (bytes.length > 64) return Buffer.from(bytes, 'latin1');
+  // In the middle of a handshake, a short loop is cheaper than Node's call into C++.
+  const buffer = Buffer.allocUnsafe(bytes.length);
+  for (let at = 0; at < bytes.length; at++) buffer[at] = bytes.charCodeAt(at);
+  return buffer;
+}
 
 let addon: CoreBinding | undefined;
 

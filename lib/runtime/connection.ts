@@ -12,12 +12,12 @@ import {
 } from './node-internals';
 import { wrongType } from './validate';
 
-// Kept on the socket's options, which HTTP/2's proxy of the socket reaches too. A property on the
-// socket itself would change its hidden class, and slow Node's code.
+// A property, since HTTP/2's proxy of the socket passes those on.
 const CONNECTION = Symbol('tlscraft connection');
 
-type PairedSocket = InternalSocket & { _tlsOptions: { [CONNECTION]?: Connection } };
+type PairedSocket = InternalSocket & { [CONNECTION]?: Connection };
 type StateClass<T> = new (...args: never[]) => T;
+type StateList = { state: object; earlier: StateList | undefined };
 
 /** What `run` returns in place of a result once the handshake is to end. */
 export class Refusal {
@@ -32,8 +32,8 @@ const endTurn = (): void => void (turnScheduled = false);
 export class Connection {
   readonly id: number;
   readonly isServer: boolean;
-  // A few at most, so a list is cheaper than a Map.
-  private readonly states: object[] = [];
+  // A few at most. Sockets outlive minor collections, which would copy an array's spare room too.
+  private states: StateList | undefined;
   private insideOpenSsl = false;
   private shielded = false;
   private failed = false;
@@ -46,26 +46,25 @@ export class Connection {
   ) {
     this.isServer = Boolean(socket._tlsOptions.isServer);
     this.id = binding().attachConnection(context.identity, this);
-    (socket as PairedSocket)._tlsOptions[CONNECTION] = this;
+    (socket as PairedSocket)[CONNECTION] = this;
   }
 
   /** The connection of a socket that the user passed in, if it has one. */
   static of(socket: unknown): Connection | undefined {
     if (!(socket instanceof Stream)) throw wrongType('socket', 'a TLS socket', socket);
-    return (socket as Partial<PairedSocket>)._tlsOptions?.[CONNECTION];
+    return (socket as Partial<PairedSocket>)[CONNECTION];
   }
 
   /** A feature's state for this connection, found by its class. */
   state<T>(State: StateClass<T>): T | undefined {
-    const { states } = this;
-    for (let at = states.length - 1; at >= 0; at--) {
-      if (states[at]?.constructor === State) return states[at] as T;
+    for (let each = this.states; each; each = each.earlier) {
+      if (each.state instanceof State) return each.state;
     }
     return undefined;
   }
 
   setState<T extends object>(state: T): T {
-    this.states.push(state);
+    this.states = { state, earlier: this.states };
     return state;
   }
 
