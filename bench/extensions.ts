@@ -1,6 +1,13 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { addCustomExtension, constants, type CustomExtensionOptions, type Target } from 'tlscraft';
-import { FLAT, interleave, reportMemoryGrowth, Side, type Sample } from './support/pair';
+import {
+  FLAT,
+  interleave,
+  reportMemoryGrowth,
+  ROUNDS_FOR_CLOSE_TARGETS,
+  Side,
+  type Sample,
+} from './support/pair';
 import { median, medianRatio, report } from './support/report';
 import { stockClient, stockServer, type Variant } from './support/variant';
 
@@ -46,12 +53,15 @@ export async function churnContexts(): Promise<void> {
 
 export async function run(): Promise<void> {
   const count = 48;
-  const samples = await interleave('extensions', ['stock', 'static', 'callbacks', 'untouched'], {
-    count,
-  });
+  const names = ['stock', 'static', 'callbacks', 'untouched', 'stock again'];
+  const samples = await interleave('extensions', names, { count }, ROUNDS_FOR_CLOSE_TARGETS);
   const cpu = ({ server, client }: Sample): number => server.cpu + client.cpu;
   const stock = samples('stock', cpu);
   report('stock Node, microseconds of CPU per handshake, both sides', median(stock) / count);
+  report(
+    'stock against itself, which shows the noise',
+    medianRatio(stock, samples('stock again', cpu)),
+  );
   report('static extension, rate against stock', medianRatio(stock, samples('static', cpu)), {
     min: 0.98,
   });

@@ -4,7 +4,7 @@ import { readTlsClientHello } from 'read-tls-client-hello';
 import { capabilities, impersonate, parseClientHello } from 'tlscraft';
 import { captureHello } from '../scripts/support/browsers';
 import { fetchPackage } from '../scripts/support/packages';
-import { interleave, reportMemoryGrowth } from './support/pair';
+import { interleave, reportMemoryGrowth, ROUNDS_FOR_CLOSE_TARGETS } from './support/pair';
 import { medianRatio, report, timeInTurn } from './support/report';
 import { fixture, stockClient } from './support/variant';
 
@@ -46,7 +46,12 @@ async function compareContexts(): Promise<void> {
 }
 
 export async function run(): Promise<void> {
-  const samples = await interleave('impersonate', ['stock', 'chrome'], { count: 48 });
+  const samples = await interleave(
+    'impersonate',
+    ['stock', 'chrome'],
+    { count: 48 },
+    ROUNDS_FOR_CLOSE_TARGETS,
+  );
   const ratio = (figure: Parameters<typeof samples>[1]): number =>
     medianRatio(samples('stock', figure), samples('chrome', figure));
   report(

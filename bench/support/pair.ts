@@ -67,6 +67,9 @@ class Pair {
   }
 }
 
+/** Enough to tell a few tenths of a percent apart, and for V8 to finish optimising. */
+export const ROUNDS_FOR_CLOSE_TARGETS = 400;
+
 /**
  * Runs the variants in turn, in many short rounds, so that a change in the machine's speed hits
  * them alike. They share processes, since two processes can differ by more than a target allows.

@@ -12,16 +12,25 @@ import {
 } from './node-internals';
 import { wrongType } from './validate';
 
-// A property, since HTTP/2's proxy of the socket passes those on.
 const CONNECTION = Symbol('tlscraft connection');
 
-type PairedSocket = InternalSocket & { [CONNECTION]?: Connection };
+type Holder = { [CONNECTION]?: Connection };
 type StateClass<T> = new (...args: never[]) => T;
 type StateList = { state: object; earlier: StateList | undefined };
 
 /** What `run` returns in place of a result once the handshake is to end. */
 export class Refusal {
   constructor(readonly alert: number) {}
+}
+
+const SPREAD_OBJECTS_EXTEND_SLOWLY = parseInt(process.versions.v8) < 12;
+
+/**
+ * Where a socket's connection is kept. HTTP/2's proxy of the socket reaches both places. A property
+ * on the socket slows Node's code a little, but Node 20 makes a hidden class for each one on the options.
+ */
+function holderOf(socket: Partial<InternalSocket>): Holder | undefined {
+  return (SPREAD_OBJECTS_EXTEND_SLOWLY ? socket : socket._tlsOptions) as Holder | undefined;
 }
 
 const ignore = (): void => {};
@@ -46,13 +55,13 @@ export class Connection {
   ) {
     this.isServer = Boolean(socket._tlsOptions.isServer);
     this.id = binding().attachConnection(context.identity, this);
-    (socket as PairedSocket)[CONNECTION] = this;
+    (holderOf(socket) as Holder)[CONNECTION] = this;
   }
 
   /** The connection of a socket that the user passed in, if it has one. */
   static of(socket: unknown): Connection | undefined {
     if (!(socket instanceof Stream)) throw wrongType('socket', 'a TLS socket', socket);
-    return (socket as Partial<PairedSocket>)[CONNECTION];
+    return holderOf(socket as Partial<InternalSocket>)?.[CONNECTION];
   }
 
   /** A feature's state for this connection, found by its class. */
