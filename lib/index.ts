@@ -26,7 +26,7 @@ export type {
   SignRequest,
 } from './keys/types';
 export { usePrivateKey, type UsePrivateKeyOptions } from './keys/use-key';
-export type { Certificates } from './runtime/certificates';
+export type { Certificates } from './base/certificates';
 export {
   parseClientHello,
   type ClientHello,
@@ -56,7 +56,7 @@ export type { UnsupportedFeature } from './impersonate/plan';
 export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec';
 export { listProfiles, type HelloTemplate } from './impersonate/resolve';
 export { toHelloSpec } from './impersonate/from-hello';
-export { TlsAlert, type AlertName } from './runtime/alert';
+export { TlsAlert, type AlertName } from './connection/alert';
 export { capabilities, type Capabilities } from './runtime/capabilities';
-export type { ErrorCode, TlscraftError } from './runtime/errors';
-export type { Registration, Target } from './runtime/target';
+export type { ErrorCode, TlscraftError } from './base/errors';
+export type { Registration, Target } from './connection/target';

@@ -32,9 +32,7 @@ describe('docs', () => {
   }
 
   it('explains every error code', () => {
-    const reasons = [...read('lib/runtime/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map(
-      (m) => m[1],
-    );
+    const reasons = [...read('lib/base/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map((m) => m[1]);
     assert.ok(reasons.length > 10);
     assert.deepEqual(
       reasons.filter((reason) => !read('docs/errors.md').includes(`\`${reason}\``)),

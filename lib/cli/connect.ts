@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { domainToASCII } from 'node:url';
+import { decodeText } from '../base/text';
 import { MESSAGE_NAMES } from '../extensions/constants';
 import {
   addCustomExtension,
@@ -15,7 +16,6 @@ import {
   type HelloSpec,
   type Impersonation,
 } from '../index';
-import { decodeText } from '../runtime/text';
 import { CliError, EXIT, usageError, type Arguments, type Command } from './command';
 import { readInput } from './files';
 import {

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
+import { toPem } from '../base/certificates';
 import { createPkcs12, createPkcs7, type KeyMaterial } from '../pki';
-import { toPem } from '../runtime/certificates';
 import { CliError, EXIT, FORCE, usageError, type Arguments, type Command } from './command';
 import { checkOutput, writeOutput } from './files';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';

@@ -1,7 +1,7 @@
 // Secrets never come from the command line, which other users of the machine can read.
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { decodeText } from '../runtime/text';
+import { decodeText } from '../base/text';
 import { CliError, EXIT, type Arguments, type Option } from './command';
 import { readInput } from './files';
 import { escapeText } from './output';

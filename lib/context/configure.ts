@@ -1,9 +1,9 @@
 import type { SecureVersion } from 'node:tls';
+import type { Connection } from '../connection/connection';
+import { ContextState, type ContextFeature } from '../connection/context-state';
+import { applyToTarget, resolveTarget, type Target } from '../connection/target';
 import { binding } from '../runtime/binding';
-import type { Connection } from '../runtime/connection';
-import { ContextState, type ContextFeature } from '../runtime/context-state';
 import type { NativeContext } from '../runtime/node-internals';
-import { applyToTarget, resolveTarget, type Target } from '../runtime/target';
 import { VERIFY_FLAGS } from '../runtime/verification';
 import {
   COMPRESSION_ALGORITHMS,

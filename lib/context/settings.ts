@@ -1,12 +1,12 @@
-import { codedError } from '../runtime/errors';
+import { codedError } from '../base/errors';
 import {
   checkBoolean,
   checkChoice,
   checkInteger,
+  checkList,
   checkObject,
   checkString,
-  checkList,
-} from '../runtime/validate';
+} from '../base/validate';
 import { VERIFY_FLAGS } from '../runtime/verification';
 
 /** In the order of their numbers in RFC 8879, from 1. */

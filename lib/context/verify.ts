@@ -1,12 +1,12 @@
 import type { TLSSocket } from 'node:tls';
-import { alertName, ALERTS, type AlertName } from '../runtime/alert';
+import { codedError } from '../base/errors';
+import { Listeners } from '../base/listeners';
+import { checkFunction, wrongResult } from '../base/validate';
+import { alertName, ALERTS, type AlertName } from '../connection/alert';
+import { Refusal, type Connection } from '../connection/connection';
+import type { ContextFeature } from '../connection/context-state';
+import { applyToTarget, type Registration, type Target } from '../connection/target';
 import { featureBinding } from '../runtime/binding';
-import { Refusal, type Connection } from '../runtime/connection';
-import type { ContextFeature } from '../runtime/context-state';
-import { codedError } from '../runtime/errors';
-import { Listeners } from '../runtime/listeners';
-import { applyToTarget, type Registration, type Target } from '../runtime/target';
-import { checkFunction, wrongResult } from '../runtime/validate';
 import {
   toVerificationResult,
   verificationErrorNumber,

@@ -1,4 +1,4 @@
-import { codedError, type TlscraftError } from '../runtime/errors';
+import { codedError, type TlscraftError } from '../base/errors';
 import { MESSAGE_NAMES } from './constants';
 
 /** A message has 65,535 bytes for extensions. OpenSSL's own take up to 4 KiB of them. */

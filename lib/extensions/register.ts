@@ -1,10 +1,10 @@
+import { codedError } from '../base/errors';
+import { checkFunction, checkInteger, checkObject, copyBytes } from '../base/validate';
+import type { Connection } from '../connection/connection';
+import type { ContextFeature, ContextState } from '../connection/context-state';
+import { applyToTarget, type Registration, type Target } from '../connection/target';
 import { featureBinding } from '../runtime/binding';
-import type { Connection } from '../runtime/connection';
-import type { ContextFeature, ContextState } from '../runtime/context-state';
-import { codedError } from '../runtime/errors';
 import type { NativeContext } from '../runtime/node-internals';
-import { applyToTarget, type Registration, type Target } from '../runtime/target';
-import { checkFunction, checkInteger, checkObject, copyBytes } from '../runtime/validate';
 import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
 import { ExtensionExchange, extensionHandlers } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';

@@ -1,6 +1,6 @@
 // The addon's copy of a context's extensions, which saves it most calls into JavaScript.
+import type { Connection } from '../connection/connection';
 import { binding, type Latin1 } from '../runtime/binding';
-import type { Connection } from '../runtime/connection';
 import type { NativeContext } from '../runtime/node-internals';
 import { ANSWERS_ONLY, constants } from './constants';
 import type { ReceivedExtension, RegisteredExtension } from './types';

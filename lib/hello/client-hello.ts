@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { wrongType } from '../runtime/validate';
+import { wrongType } from '../base/validate';
 import { ja3Hash, ja3String, ja4, ja4Raw } from './fingerprints';
 import { HelloAssembler, messageSize } from './records';
 import { CLIENT_HELLO, Extension, helloError, Reader } from './wire';

@@ -1,4 +1,4 @@
-import { alertName } from '../runtime/alert';
+import { alertName } from '../connection/alert';
 
 export interface HandshakeMessage {
   direction: 'sent' | 'received';

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { codedError } from '../runtime/errors';
-import { checkInteger, checkObject, wrongType } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkInteger, checkObject, wrongType } from '../base/validate';
 import { ParsedHello, type ClientHello } from './client-hello';
 import { HelloAssembler } from './records';
 

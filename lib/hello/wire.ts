@@ -1,4 +1,4 @@
-import { codedError, type TlscraftError } from '../runtime/errors';
+import { codedError, type TlscraftError } from '../base/errors';
 
 /** The extension types that this package reads or writes. */
 export const Extension = {

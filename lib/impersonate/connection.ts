@@ -1,9 +1,9 @@
+import { codedError, messageOf } from '../base/errors';
+import { ALERTS } from '../connection/alert';
+import type { Connection } from '../connection/connection';
+import { observeMessages } from '../connection/message-slot';
 import { Extension } from '../hello/wire';
-import { ALERTS } from '../runtime/alert';
 import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
-import type { Connection } from '../runtime/connection';
-import { codedError, messageOf } from '../runtime/errors';
-import { observeMessages } from '../runtime/message-slot';
 import { choicesIn, describeChoice, unofferedProtocol, type Choice } from './answers';
 import type { Layout } from './layout';
 import { OwnHello } from './own-hello';

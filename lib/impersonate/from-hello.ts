@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isObject, wrongType } from '../base/validate';
 import {
   parseClientHello,
   ParsedHello,
@@ -7,7 +8,6 @@ import {
 } from '../hello/client-hello';
 import { Extension, isGrease } from '../hello/wire';
 import type { Latin1 } from '../runtime/binding';
-import { isObject, wrongType } from '../runtime/validate';
 import { CONNECTION_TYPES, type HelloSpec, type HelloSpecExtension, type SpecValue } from './spec';
 import { specOfTemplate, type Slot, type Template } from './template';
 

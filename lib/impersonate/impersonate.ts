@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import { codedError } from '../base/errors';
+import { checkBoolean, checkObject } from '../base/validate';
+import type { Connection } from '../connection/connection';
+import { ContextState, type ContextFeature } from '../connection/context-state';
+import { startPairing } from '../connection/pairing';
 import { Extension } from '../hello/wire';
-import type { Connection } from '../runtime/connection';
-import { ContextState, type ContextFeature } from '../runtime/context-state';
-import { codedError } from '../runtime/errors';
 import type { NativeContext } from '../runtime/node-internals';
-import { startPairing } from '../runtime/pairing';
-import { checkBoolean, checkObject } from '../runtime/validate';
 import { impersonateOn, needsAnswers } from './connection';
 import { Layout } from './layout';
 import { configureOffer } from './offer';

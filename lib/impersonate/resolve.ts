@@ -1,7 +1,7 @@
 import { types } from 'node:util';
+import { codedError } from '../base/errors';
+import { isObject, wrongType } from '../base/validate';
 import type { ClientHello } from '../hello/client-hello';
-import { codedError } from '../runtime/errors';
-import { isObject, wrongType } from '../runtime/validate';
 import { templateOfHello } from './from-hello';
 import chrome156 from './profiles/chrome-156.json';
 import firefox153 from './profiles/firefox-153.json';

@@ -1,6 +1,6 @@
+import { codedError, type TlscraftError } from '../base/errors';
+import { isObject } from '../base/validate';
 import { Extension, isGrease } from '../hello/wire';
-import { codedError, type TlscraftError } from '../runtime/errors';
-import { isObject } from '../runtime/validate';
 
 /** A code point, or a GREASE value that is fresh for each connection. */
 export type SpecValue = number | 'GREASE';

@@ -1,17 +1,11 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { certificateFromDer } from '../base/certificates';
+import { codedError } from '../base/errors';
+import { checkChoice, checkInteger, checkObject, checkString, wrongType } from '../base/validate';
+import type { ContextFeature, ContextState } from '../connection/context-state';
+import { applyToTarget, type Target } from '../connection/target';
 import { capabilities } from '../runtime/capabilities';
-import type { ContextFeature, ContextState } from '../runtime/context-state';
-import { certificateFromDer } from '../runtime/certificates';
-import { codedError } from '../runtime/errors';
-import { applyToTarget, type Target } from '../runtime/target';
-import {
-  checkChoice,
-  checkInteger,
-  checkObject,
-  checkString,
-  wrongType,
-} from '../runtime/validate';
 import { findModule, installedModules, isPath } from './modules';
 import { native } from './native';
 import { KeyRing, pinOf, publicKeyFromDer } from './native-key';

@@ -1,7 +1,7 @@
 import { createPublicKey, KeyObject, X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
-import { callbackFailed, codedError } from '../runtime/errors';
-import { checkFunction, checkInteger, checkObject, wrongType } from '../runtime/validate';
+import { callbackFailed, codedError } from '../base/errors';
+import { checkFunction, checkInteger, checkObject, wrongType } from '../base/validate';
 import { publicKeyFromDer } from './native-key';
 import { SigningKey, type Signer } from './private-key';
 import { Schemes } from './schemes';

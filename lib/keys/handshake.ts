@@ -1,6 +1,6 @@
+import { codedError } from '../base/errors';
+import { Refusal, type Connection } from '../connection/connection';
 import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
-import { Refusal, type Connection } from '../runtime/connection';
-import { codedError } from '../runtime/errors';
 import type { KeysBinding } from './native';
 import { digestLength, type SigningKey } from './private-key';
 import type { Schemes } from './schemes';

@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { codedError } from '../runtime/errors';
-import { checkObject, checkString } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkObject, checkString } from '../base/validate';
 import { native, type KeyHandle, type KeysBinding, type LoadedKey } from './native';
 import { SigningKey, type Signer } from './private-key';
 import type { LoadKeyOptions, SignRequest } from './types';

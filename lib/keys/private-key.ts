@@ -1,6 +1,6 @@
 import { constants, createHash, verify, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
-import { codedError } from '../runtime/errors';
+import { codedError } from '../base/errors';
 import {
   checkChoice,
   checkInteger,
@@ -8,7 +8,7 @@ import {
   checkString,
   copyBytes,
   kindOf,
-} from '../runtime/validate';
+} from '../base/validate';
 import { native } from './native';
 import type { Schemes } from './schemes';
 import type { PrivateKey, SignOptions, SignRequest } from './types';

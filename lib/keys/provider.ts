@@ -1,9 +1,9 @@
 import type { X509Certificate } from 'node:crypto';
 import { parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { certificateFromDer } from '../runtime/certificates';
-import { codedError } from '../runtime/errors';
-import { checkObject, checkString } from '../runtime/validate';
+import { certificateFromDer } from '../base/certificates';
+import { codedError } from '../base/errors';
+import { checkObject, checkString } from '../base/validate';
 import { findModule, installedModules } from './modules';
 import { native, type ProviderHandle } from './native';
 import { KeyRing, pinOf } from './native-key';

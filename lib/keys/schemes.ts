@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { codedError } from '../runtime/errors';
-import { wrongType } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { wrongType } from '../base/validate';
 import type { SignatureScheme, SignRequest } from './types';
 
 type Method = Pick<SignRequest, 'hash' | 'padding'>;

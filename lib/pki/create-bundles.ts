@@ -1,5 +1,5 @@
-import { codedError } from '../runtime/errors';
-import { checkBoolean, checkInteger, checkObject, checkString } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkBoolean, checkInteger, checkObject, checkString } from '../base/validate';
 import { belongsTo } from './chain-order';
 import * as der from './der';
 import {

@@ -1,7 +1,7 @@
 import { randomBytes, type KeyObject, type X509Certificate } from 'node:crypto';
-import { certificateFromDer } from '../runtime/certificates';
-import { codedError } from '../runtime/errors';
-import { checkInteger, checkObject } from '../runtime/validate';
+import { certificateFromDer } from '../base/certificates';
+import { codedError } from '../base/errors';
+import { checkInteger, checkObject } from '../base/validate';
 import * as der from './der';
 import {
   authorityKeyIdentifier,

@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
-import { codedError } from '../runtime/errors';
-import { checkChoice, checkList, checkObject } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkChoice, checkList, checkObject } from '../base/validate';
 import { CLOCK_SKEW, DAY } from './create-certificate';
 import * as der from './der';
 import { authorityKeyIdentifier, Extensions, type RawExtension } from './extensions';

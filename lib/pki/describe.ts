@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { codedError } from '../runtime/errors';
+import { codedError } from '../base/errors';
 import { describeExtensions, type DescribedExtensions } from './describe-extensions';
 import { toCertificate, type CertificateInput } from './inputs';
 import { describeName, type NameDescription } from './names';

@@ -1,4 +1,4 @@
-import { codedError } from '../runtime/errors';
+import { codedError } from '../base/errors';
 import {
   checkBoolean,
   checkChoice,
@@ -7,7 +7,7 @@ import {
   checkList,
   checkObject,
   copyBytes,
-} from '../runtime/validate';
+} from '../base/validate';
 import * as der from './der';
 import { encodeGeneralName, type AltName } from './general-names';
 import { EXTENDED_KEY_USAGES, KEY_USAGES, OID, type ExtendedKeyUsage, type KeyUsage } from './oids';

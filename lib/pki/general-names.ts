@@ -1,7 +1,7 @@
 import { isIP, isIPv4, SocketAddress } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { codedError } from '../runtime/errors';
-import { checkChoice, checkObject, checkString, copyBytes } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkChoice, checkObject, checkString, copyBytes } from '../base/validate';
 import * as der from './der';
 import { describeName, encodeName, type DistinguishedName, type NameDescription } from './names';
 import { native, type NativeGeneralName } from './native';

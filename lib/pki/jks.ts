@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { createRequire } from 'node:module';
-import { codedError, messageOf } from '../runtime/errors';
+import { codedError, messageOf } from '../base/errors';
 import { passwordError } from './containers';
 import { damaged } from './pem';
 

@@ -1,5 +1,5 @@
-import { codedError } from '../runtime/errors';
-import { checkObject, checkString } from '../runtime/validate';
+import { codedError } from '../base/errors';
+import { checkObject, checkString } from '../base/validate';
 import * as der from './der';
 import type { NativeName } from './native';
 import { keyFor, keysOf } from './oids';

@@ -1,7 +1,7 @@
 // Node has a class for certificates, and none for requests and CRLs.
 import type { KeyObject } from 'node:crypto';
+import { toPem } from '../base/certificates';
 import { publicKeyFromDer } from '../keys/native-key';
-import { toPem } from '../runtime/certificates';
 import { decodedIn, describeExtensions, type DescribedExtensions } from './describe-extensions';
 import { describeName, type NameDescription } from './names';
 import { native } from './native';

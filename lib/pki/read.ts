@@ -5,10 +5,10 @@ import {
   type X509Certificate,
 } from 'node:crypto';
 import { types } from 'node:util';
-import { certificateFromDer } from '../runtime/certificates';
-import { codedError } from '../runtime/errors';
-import { decodeText } from '../runtime/text';
-import { checkInteger, checkObject, checkString, wrongType } from '../runtime/validate';
+import { certificateFromDer } from '../base/certificates';
+import { codedError } from '../base/errors';
+import { decodeText } from '../base/text';
+import { checkInteger, checkObject, checkString, wrongType } from '../base/validate';
 import { inChainOrder } from './chain-order';
 import { openContainer, passwordError } from './containers';
 import { isJks, readJks } from './jks';

@@ -1,7 +1,7 @@
 import { constants, createHash, KeyObject, sign, type X509Certificate } from 'node:crypto';
+import { codedError } from '../base/errors';
+import { checkChoice, isObject } from '../base/validate';
 import type { PrivateKey } from '../keys/types';
-import { codedError } from '../runtime/errors';
-import { checkChoice, isObject } from '../runtime/validate';
 import * as der from './der';
 import { decodeCertificate } from './describe';
 import { describeExtensions } from './describe-extensions';

@@ -2,9 +2,8 @@ import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { types } from 'node:util';
-import { codedError } from '../runtime/errors';
-import { applyToTarget, type Target } from '../runtime/target';
-import { decodeText } from '../runtime/text';
+import { codedError } from '../base/errors';
+import { decodeText } from '../base/text';
 import {
   checkBoolean,
   checkChoice,
@@ -12,7 +11,8 @@ import {
   checkInteger,
   checkList,
   checkString,
-} from '../runtime/validate';
+} from '../base/validate';
+import { applyToTarget, type Target } from '../connection/target';
 import {
   toVerificationResult,
   VERIFY_FLAGS,

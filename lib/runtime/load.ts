@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { codedError, messageOf } from './errors';
+import { codedError, messageOf } from '../base/errors';
 
 // This file runs as part of dist/bundle.js.
 const PACKAGE_ROOT = join(__dirname, '..');

@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
+import { certificateFromDer } from '../base/certificates';
 import { fromLatin1, type Latin1 } from './binding';
-import { certificateFromDer } from './certificates';
 
 export interface VerificationError {
   /** The name of OpenSSL's X509_V_ERR_ constant, such as `CERT_HAS_EXPIRED`. */

@@ -1,9 +1,9 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import { certificateFromDer } from '../../base/certificates';
+import { codedError } from '../../base/errors';
+import { checkBoolean, checkChoice, checkObject, checkString } from '../../base/validate';
+import { startPairing } from '../../connection/pairing';
 import type { PrivateKey } from '../../keys/types';
-import { certificateFromDer } from '../../runtime/certificates';
-import { codedError } from '../../runtime/errors';
-import { startPairing } from '../../runtime/pairing';
-import { checkBoolean, checkChoice, checkObject, checkString } from '../../runtime/validate';
 import { createCertificate, DAY, encodeCertificate } from '../create-certificate';
 import { checkReason, createRevocationList } from '../create-crl';
 import { decodeCertificate } from '../describe';

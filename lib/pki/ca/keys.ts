@@ -1,6 +1,6 @@
 import { generateKeyPair, type KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
-import { checkChoice } from '../../runtime/validate';
+import { checkChoice } from '../../base/validate';
 import type { KeyType } from './types';
 
 export const KEY_TYPES: KeyType[] = ['p256', 'p384', 'rsa2048', 'rsa3072', 'rsa4096', 'ed25519'];

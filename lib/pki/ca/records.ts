@@ -1,7 +1,7 @@
 // The folder's format. Each record is a file that is written once, so writers need no lock.
 import type { KeyObject, X509Certificate } from 'node:crypto';
-import { codedError } from '../../runtime/errors';
-import { decodeText } from '../../runtime/text';
+import { codedError } from '../../base/errors';
+import { decodeText } from '../../base/text';
 import { checkReason } from '../create-crl';
 import { decodeCertificate } from '../describe';
 import {

@@ -1,6 +1,6 @@
-import { binding } from './binding';
+import { binding } from '../runtime/binding';
+import type { NativeContext } from '../runtime/node-internals';
 import type { Connection } from './connection';
-import type { NativeContext } from './node-internals';
 
 /** What one feature keeps for one context. */
 export interface ContextFeature {

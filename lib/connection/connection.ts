@@ -1,16 +1,16 @@
 import { Stream } from 'node:stream';
-import { ALERTS, chosenAlert } from './alert';
-import { binding } from './binding';
-import type { ContextState } from './context-state';
-import { callbackFailed } from './errors';
+import { callbackFailed } from '../base/errors';
+import { wrongType } from '../base/validate';
+import { binding } from '../runtime/binding';
 import {
   isNativeContext,
   keepHandleForErrorListeners,
   type InternalSocket,
   type NativeContext,
   type TlsHandle,
-} from './node-internals';
-import { wrongType } from './validate';
+} from '../runtime/node-internals';
+import { ALERTS, chosenAlert } from './alert';
+import type { ContextState } from './context-state';
 
 const CONNECTION = Symbol('tlscraft connection');
 

@@ -1,4 +1,4 @@
-import { codedError } from './errors';
+import { codedError } from '../base/errors';
 
 /** The alerts of RFC 8446 that OpenSSL sends as they are, and that end a connection. */
 export const ALERTS = {

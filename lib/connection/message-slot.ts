@@ -1,6 +1,6 @@
-import { binding } from './binding';
+import { binding } from '../runtime/binding';
+import type { TlsHandle } from '../runtime/node-internals';
 import type { Connection } from './connection';
-import type { TlsHandle } from './node-internals';
 
 // Shared, so that another copy of the package finds whom it takes the slot from.
 const SLOT_HOLDER = Symbol.for('tlscraft.messageCallback');

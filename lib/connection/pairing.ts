@@ -1,8 +1,8 @@
 import { TLSSocket } from 'node:tls';
-import { binding } from './binding';
+import { binding } from '../runtime/binding';
+import type { InternalSocket, NativeContext, TlsHandle } from '../runtime/node-internals';
 import { Connection } from './connection';
 import { ContextState, type ContextFeature } from './context-state';
-import type { InternalSocket, NativeContext, TlsHandle } from './node-internals';
 
 let started = false;
 const warnedAbout = new WeakSet<ContextFeature>();

@@ -1,10 +1,14 @@
 import * as tls from 'node:tls';
-import { binding } from './binding';
+import { codedError } from '../base/errors';
+import { isObject, kindOf } from '../base/validate';
+import { binding } from '../runtime/binding';
+import {
+  isNativeContext,
+  type InternalServer,
+  type NativeContext,
+} from '../runtime/node-internals';
 import { ContextState } from './context-state';
-import { codedError } from './errors';
-import { isNativeContext, type InternalServer, type NativeContext } from './node-internals';
 import { startPairing } from './pairing';
-import { isObject, kindOf } from './validate';
 
 /** A `tls.SecureContext`, a TLS, HTTPS or HTTP/2 server, or a context's raw `context`. */
 export type Target = tls.SecureContext | tls.Server;
