@@ -18,15 +18,17 @@ async function createService(directory: string): Promise<tls.Server> {
     requestCert: true,
   });
 
-  // A full handshake ends with the proper alert.
-  onVerifyCertificate(server, ({ valid, chain: [leaf] }) => {
-    if (valid && leaf && authority.isRevoked(leaf)) throw new TlsAlert('certificate_revoked');
-  });
-  // A resumed one has no certificate message, so the session's certificate is checked here.
+  // A resumed session has no certificate message, so the listener has to be asked for there too.
+  onVerifyCertificate(
+    server,
+    ({ valid, chain: [leaf] }) => {
+      if (valid && leaf && authority.isRevoked(leaf)) throw new TlsAlert('certificate_revoked');
+    },
+    { resumed: true },
+  );
   return server.on('secureConnection', (socket) => {
     const peer = socket.on('error', () => {}).getPeerCertificate();
-    if (authority.isRevoked(peer.serialNumber)) socket.destroy();
-    else setImmediate(() => socket.end(`hello CN=${peer.subject.CN}`));
+    setImmediate(() => socket.end(`hello CN=${peer.subject.CN}`));
   });
 }
 

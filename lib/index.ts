@@ -32,9 +32,9 @@ export {
   type ClientHello,
   type HelloExtension,
   type KeyShare,
-} from './hello/client-hello';
-export type { HandshakeMessage } from './hello/messages';
-export { tlsNames } from './hello/names';
+} from './wire/client-hello';
+export type { HandshakeMessage } from './wire/messages';
+export { tlsNames } from './wire/names';
 export {
   getClientHello,
   onClientHello,
@@ -42,21 +42,28 @@ export {
   trackClientHellos,
 } from './hello/observe';
 export { readClientHello, type ReadClientHelloOptions } from './hello/read';
-export { isGrease, type HelloError } from './hello/wire';
+export { isGrease } from './wire/constants';
+export type { HelloError } from './wire/reader';
 export { configureContext, inspectContext, type ContextInspection } from './context/configure';
 export type { CompressionAlgorithm, ContextSettings, VerifyFlag } from './context/settings';
-export { onVerifyCertificate } from './context/verify';
+export {
+  onVerifyCertificate,
+  type PeerVerification,
+  type VerifyCertificateOptions,
+} from './context/verify';
 export type { VerificationError, VerificationResult } from './runtime/verification';
 export {
   impersonate,
   type ImpersonateOptions,
   type Impersonation,
 } from './impersonate/impersonate';
-export type { UnsupportedFeature } from './impersonate/plan';
-export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec';
-export { listProfiles, type HelloTemplate } from './impersonate/resolve';
-export { toHelloSpec } from './impersonate/from-hello';
-export { TlsAlert, type AlertName } from './connection/alert';
+export type { UnsupportedFeature } from './impersonate/plan/draft';
+export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec/spec';
+export { listProfiles, type HelloTemplate } from './impersonate/spec/resolve';
+export { toHelloSpec } from './impersonate/spec/resolve';
+export { TlsAlert } from './connection/alert';
+export type { AlertName } from './wire/alerts';
 export { capabilities, type Capabilities } from './runtime/capabilities';
 export type { ErrorCode, TlscraftError } from './base/errors';
+export type { SocketOrRequest } from './connection/lookup';
 export type { Registration, Target } from './connection/target';

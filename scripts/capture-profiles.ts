@@ -18,7 +18,7 @@ function withChromeVariation(spec: HelloSpec): HelloSpec {
 async function capture(name: string, program: 'chromium' | 'firefox-esr'): Promise<void> {
   const banner = execFileSync(program, ['--version'], { encoding: 'utf8', stdio: 'pipe' });
   const [version = '', major] = /(\d+)\.[\w.]+/.exec(banner) ?? [];
-  const path = join('lib', 'impersonate', 'profiles', `${name}-${major}.json`);
+  const path = join('lib', 'impersonate', 'spec', 'profiles', `${name}-${major}.json`);
   if (existsSync(join(ROOT, path))) return console.log(`${path} exists`);
   const spec = {
     ...toHelloSpec(await captureHello(program)),
@@ -28,7 +28,7 @@ async function capture(name: string, program: 'chromium' | 'firefox-esr'): Promi
     join(ROOT, path),
     JSON.stringify(name === 'chrome' ? withChromeVariation(spec) : spec),
   );
-  console.log(`Wrote ${path}. Add it to lib/impersonate/resolve.ts, and run npm run format.`);
+  console.log(`Wrote ${path}. Add it to lib/impersonate/spec/resolve.ts, and run npm run format.`);
 }
 
 void capture('chrome', 'chromium').then(() => capture('firefox', 'firefox-esr'));

@@ -14,9 +14,10 @@ import {
   type HelloTemplate,
 } from 'tlscraft';
 import * as pki from 'tlscraft/pki';
+import { writeClientHello } from '../lib/wire/client-hello';
+import { toRecords } from '../lib/wire/records';
 import { ROOT } from './support/build';
 import { mutate, pick } from './support/mutate';
-import { toRecords, writeClientHello } from './support/write-hello';
 
 interface Fuzzer {
   next(): Buffer | string;

@@ -1,14 +1,24 @@
 // Runs the suite on each supported Node, with the one binary that is already built.
-// Usage: npm run test:matrix -- [major ...] [mocha's options]
+// Usage: npm run test:matrix -- [version ...] [mocha's options]
 import { run } from './support/build';
 import { fetchNode, NODE_MAJORS } from './support/packages';
 
-const args = process.argv.slice(2);
-const firstOption = args.findIndex((arg) => !/^\d+$/.test(arg));
-const majors = firstOption < 0 ? args : args.slice(0, firstOption);
+/** These still have OpenSSL 3.0 and much of Node 20's TLS, and many people run them. */
+const EARLY_RELEASES = ['22.12.0', '24.4.0'];
+/** What those are spared: these tests start many processes, and meet no internal of their own. */
+const WITHOUT_SLOW = ['test/cli/*', 'test/docs.test.ts', 'test/examples.test.ts'].flatMap(
+  (path) => ['--ignore', path],
+);
 
-for (const major of majors.length > 0 ? majors : NODE_MAJORS) {
-  const node = fetchNode(major);
+const args = process.argv.slice(2);
+const firstOption = args.findIndex((arg) => !/^[\d.]+$/.test(arg));
+const chosen = firstOption < 0 ? args : args.slice(0, firstOption);
+
+for (const version of chosen.length > 0
+  ? chosen
+  : [...NODE_MAJORS.map(String), ...EARLY_RELEASES]) {
+  const node = fetchNode(version);
+  const spared = EARLY_RELEASES.includes(version) ? WITHOUT_SLOW : [];
   run(node, ['--print', '`Node ${process.version}, OpenSSL ${process.versions.openssl}`']);
-  run(node, ['node_modules/mocha/bin/mocha.js', ...args.slice(majors.length)]);
+  run(node, ['node_modules/mocha/bin/mocha.js', ...spared, ...args.slice(chosen.length)]);
 }

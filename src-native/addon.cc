@@ -14,6 +14,8 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportCapabilities(exports);
   ExportSecureContext(exports);
   ExportPairing(exports);
+  ExportCommands(exports);
+  ExportServedCertificates(exports);
   ExportCustomExtensions(exports);
   ExportContextKeys(exports);
   ExportNativeKeys(exports);
@@ -26,6 +28,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportRewriter(exports);
   ExportDecoders(exports);
   ExportContainers(exports);
+  ExportBlocklist(exports);
   ExportTrust(exports);
   return exports;
 }

@@ -3,6 +3,8 @@
 
 #include <napi.h>
 
+#include <type_traits>
+
 #include "openssl/errors.h"
 
 namespace tlscraft {
@@ -12,7 +14,11 @@ template <auto function>
 void Export(Napi::Object exports, const char* name) {
   auto guarded = [](const Napi::CallbackInfo& info) {
     ErrorQueueGuard guard;
-    return function(info);
+    if constexpr (std::is_same_v<decltype(function(info)), bool>) {
+      return Napi::Boolean::New(info.Env(), function(info));
+    } else {
+      return function(info);
+    }
   };
   exports.Set(name, Napi::Function::New(exports.Env(), guarded, name));
 }
@@ -23,6 +29,8 @@ void RequireUsableOpenSsl(Napi::Env env);
 void ExportCapabilities(Napi::Object exports);
 void ExportSecureContext(Napi::Object exports);
 void ExportPairing(Napi::Object exports);
+void ExportCommands(Napi::Object exports);
+void ExportServedCertificates(Napi::Object exports);
 void ExportCustomExtensions(Napi::Object exports);
 void ExportContextKeys(Napi::Object exports);
 void ExportNativeKeys(Napi::Object exports);
@@ -35,6 +43,7 @@ void ExportOffer(Napi::Object exports);
 void ExportRewriter(Napi::Object exports);
 void ExportDecoders(Napi::Object exports);
 void ExportContainers(Napi::Object exports);
+void ExportBlocklist(Napi::Object exports);
 void ExportTrust(Napi::Object exports);
 
 }  // namespace tlscraft

@@ -31,8 +31,10 @@ describe('docs', () => {
     }
   }
 
-  it('explains every error code', () => {
-    const reasons = [...read('lib/base/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map((m) => m[1]);
+  it('explains every error code and every warning', () => {
+    const reasons = [
+      ...(read('lib/base/errors.ts') + read('lib/base/warnings.ts')).matchAll(/^ {2}\| '(\w+)'/gm),
+    ].map((m) => m[1]);
     assert.ok(reasons.length > 10);
     assert.deepEqual(
       reasons.filter((reason) => !read('docs/errors.md').includes(`\`${reason}\``)),

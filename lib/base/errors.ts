@@ -1,4 +1,6 @@
-type Reason =
+import { types } from 'node:util';
+
+export type Reason =
   | 'ABORTED'
   | 'ADVERTISED_ONLY'
   | 'BAD_SIGNATURE'
@@ -39,6 +41,7 @@ type Reason =
   | 'PREDEFINED_EXTENSION'
   | 'PROVIDER_FAILED'
   | 'PROVIDER_NOT_FOUND'
+  | 'RENEGOTIATION_REFUSED'
   | 'REVOKED'
   | 'REWRITE_FAILED'
   | 'SIGNING_FAILED'
@@ -81,7 +84,9 @@ export function codedError(reason: Reason, message: string, options?: ErrorOptio
 /** The message of a thrown value, which may be anything, and may throw again when it is read. */
 export function messageOf(thrown: unknown): string {
   try {
-    return thrown instanceof Error ? String(thrown.message) : `a thrown ${typeof thrown}`;
+    return thrown instanceof Error || types.isNativeError(thrown)
+      ? String(thrown.message)
+      : `a thrown ${typeof thrown}`;
   } catch {
     return 'an unreadable error';
   }

@@ -21,17 +21,6 @@ export function checkObject(value: unknown, name: string): void {
   if (!isObject(value)) throw wrongType(name, 'an object', value);
 }
 
-/** For options where a misspelt name would silently skip a check. */
-export function checkFields(value: unknown, name: string, known: readonly string[]): void {
-  checkObject(value, name);
-  const stray = Object.keys(value as object).find((field) => !known.includes(field));
-  if (stray === undefined) return;
-  throw codedError(
-    'INVALID_ARG_VALUE',
-    `${name} has ${JSON.stringify(stray.slice(0, 40))}, which is not one of: ${known.join(', ')}`,
-  );
-}
-
 export function checkFunction(value: unknown, name: string): void {
   if (typeof value !== 'function') throw wrongType(name, 'a function', value);
 }

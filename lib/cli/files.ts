@@ -41,20 +41,25 @@ export function checkOutput(args: Arguments, path: string): void {
     throw new CliError(EXIT.file, `${path} is not a regular file`);
 }
 
+const newFile = (isSecret: boolean) => ({ flag: 'wx', mode: isSecret ? 0o600 : 0o666 });
+
+/** A new file, so that the old one's mode does not carry over, and a failure leaves it whole. */
+export function replaceFile(path: string, content: string | Buffer, isSecret: boolean): void {
+  const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
+  try {
+    writeFileSync(temporary, content, newFile(isSecret));
+    renameSync(temporary, path);
+  } finally {
+    rmSync(temporary, { force: true });
+  }
+}
+
 export function writeOutput(
   args: Arguments,
   path: string,
   content: string | Buffer,
   isSecret: boolean,
 ): void {
-  const options = { flag: 'wx', mode: isSecret ? 0o600 : 0o666 };
-  if (!args.flag('force')) return writeFileSync(path, content, options);
-  // A new file, so that the old one's mode does not carry over, and a failure leaves it whole.
-  const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
-  try {
-    writeFileSync(temporary, content, options);
-    renameSync(temporary, path);
-  } finally {
-    rmSync(temporary, { force: true });
-  }
+  if (args.flag('force')) replaceFile(path, content, isSecret);
+  else writeFileSync(path, content, newFile(isSecret));
 }

@@ -76,5 +76,5 @@ export function renderPage(hello: HelloSummary): string {
 <meta name="viewport" content="width=device-width"><title>Your ClientHello</title><style>${STYLE}</style>
 <h1>Your ClientHello</h1><dl>${rows.join('')}</dl>
 <p><a href="/hello.json">As JSON</a> · <a href="/spec.json" download>As a spec for impersonate</a></p>
-<main>${sections.join('')}</main></html>\n`;
+<main>${sections.join('')}</main><img src="/again.json" alt="" hidden></html>\n`;
 }

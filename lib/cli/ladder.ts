@@ -1,5 +1,5 @@
-import { Reader } from '../hello/wire';
 import { parseClientHello, tlsNames, type HandshakeMessage, type HelloExtension } from '../index';
+import { extensionsIn } from '../wire/extensions';
 import type { Line } from './output';
 
 export interface Rung extends Pick<HandshakeMessage, 'direction' | 'name' | 'alert'> {
@@ -7,34 +7,16 @@ export interface Rung extends Pick<HandshakeMessage, 'direction' | 'name' | 'ale
   extensions: (HelloExtension & { name: string | undefined })[];
 }
 
-/** Steps over what comes before a message's extensions. */
-const PREAMBLES: Record<string, (reader: Reader) => unknown> = {
-  ServerHello: (reader) => [reader.skip(34, ''), reader.skipVector(1, ''), reader.skip(3, '')],
-  HelloRetryRequest: (reader) => PREAMBLES.ServerHello?.(reader),
-  EncryptedExtensions: () => {},
-  CertificateRequest: (reader) => reader.skipVector(1, ''),
-  Certificate: (reader) => [reader.skipVector(1, ''), reader.skip(3, ''), reader.skipVector(3, '')],
-  NewSessionTicket: (reader) => [
-    reader.skip(8, ''),
-    reader.skipVector(1, ''),
-    reader.skipVector(2, ''),
-  ],
-};
-
-function extensionsOf({ name, data }: HandshakeMessage, isTls13: boolean): HelloExtension[] {
-  const extensions: HelloExtension[] = [];
-  const preamble = isTls13 || name.includes('Hello') ? PREAMBLES[name] : undefined;
+function extensionsOf(
+  { name, data }: HandshakeMessage,
+  isTls13: boolean,
+): readonly HelloExtension[] {
   try {
-    if (name === 'ClientHello') return [...parseClientHello(data).extensions];
-    if (!preamble) return [];
-    const reader = new Reader(data, 4);
-    preamble(reader);
-    reader.enter(2, '');
-    while (!reader.done) extensions.push({ type: reader.uint(2, ''), data: reader.vector(2, '') });
+    return name === 'ClientHello' ? parseClientHello(data).extensions : extensionsIn(data, isTls13);
   } catch {
-    // A message without extensions, or a malformed one, which OpenSSL will report.
+    // A malformed hello, which the server will report.
+    return [];
   }
-  return extensions;
 }
 
 export function toRungs(messages: HandshakeMessage[]): Rung[] {

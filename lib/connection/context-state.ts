@@ -1,5 +1,6 @@
+import { randomBytes } from 'node:crypto';
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import type { NativeContext } from '../runtime/internals';
 import type { Connection } from './connection';
 
 /** What one feature keeps for one context. */
@@ -15,8 +16,8 @@ export interface ContextFeature {
   attachThroughSni?(connection: Connection): void;
   /** Changes the context for the moment in which Node copies from it. Returns the way back. */
   lendTo?(connection: Connection): () => void;
-  /** Called on the connection's own context, when another one is selected for it. */
-  yieldToSni?(connection: Connection, selected: NativeContext): void;
+  /** `configureContext` has changed the context. `commands` are the names of those that it ran. */
+  onConfigured?(commands: readonly string[]): void;
   readonly api: string;
 }
 
@@ -47,18 +48,28 @@ class Marked extends Subject {
   }
 }
 
+let namePrefix: string | undefined;
+let namesMade = 0;
+
+/** At most 32 characters, so that it can be a `sessionIdContext`. */
+function uniqueName(): string {
+  return (namePrefix ??= randomBytes(8).toString('hex')) + String(namesMade++);
+}
+
 /** Everything that this package has set on one of Node's contexts. */
 export class ContextState {
   readonly features: ContextFeature[] = [];
 
   readonly identity: number;
+  /** Tells it from every other context, those of other copies of the package too. */
+  readonly name = uniqueName();
 
   private constructor(readonly native: NativeContext) {
     this.identity = binding().identifyContext(native);
     new Marked(this);
   }
 
-  static find(native: NativeContext): ContextState | undefined {
+  static find(native: unknown): ContextState | undefined {
     return Marked.stateOf(native);
   }
 
@@ -72,7 +83,10 @@ export class ContextState {
 
   feature<T extends ContextFeature>(Feature: FeatureClass<T>): T {
     let feature = this.findFeature(Feature);
-    if (!feature) this.features.push((feature = new Feature(this)));
+    if (feature) return feature;
+    feature = new Feature(this);
+    if (this.features.length === 0) binding().claimContext(this.native);
+    this.features.push(feature);
     return feature;
   }
 }

@@ -1,12 +1,16 @@
-import * as tls from 'node:tls';
+import type * as tls from 'node:tls';
 import { codedError } from '../base/errors';
-import { isObject, kindOf } from '../base/validate';
+import { kindOf } from '../base/validate';
+import { nameContextsInAgents } from '../runtime/agents';
 import { binding } from '../runtime/binding';
 import {
+  contextIn,
   isNativeContext,
-  type InternalServer,
-  type NativeContext,
-} from '../runtime/node-internals';
+  isServer,
+  onContextChange,
+  wasClosedWithItsSocket,
+} from '../runtime/contexts';
+import type { NativeContext } from '../runtime/internals';
 import { ContextState } from './context-state';
 import { startPairing } from './pairing';
 
@@ -28,19 +32,14 @@ interface ServerSetting {
 
 const serverSettings = new WeakMap<tls.Server, Map<unknown, ServerSetting>>();
 
-function isServer(target: unknown): target is InternalServer {
-  return target instanceof tls.Server && '_sharedCreds' in target;
-}
-
 /** The target's native context as it is now. */
 export function resolveTarget(target: unknown): NativeContext {
-  const holder: unknown = isServer(target) ? target._sharedCreds : target;
-  const native = isObject(holder) && 'context' in holder ? holder.context : holder;
+  const native = contextIn(target);
   if (isNativeContext(native)) {
     binding().identifyContext(native);
     return native;
   }
-  if (native === null && isObject(holder) && holder.singleUse === true) {
+  if (wasClosedWithItsSocket(target)) {
     throw codedError('CONTEXT_CLOSED', 'The secure context was closed with its only connection');
   }
   throw codedError(
@@ -50,24 +49,27 @@ export function resolveTarget(target: unknown): NativeContext {
   );
 }
 
-/** `setSecureContext()` assigns `_sharedCreds`. If a setting fails, the old context stays. */
-function followContextChanges(server: InternalServer): Map<unknown, ServerSetting> {
+function poolNameOf(secureContext: unknown): string | undefined {
+  const state = ContextState.find(contextIn(secureContext));
+  return state && `:${state.name}:`;
+}
+
+/** The state of the target's context, once Node is ready to bring us its sockets. */
+export function adoptTarget(target: unknown): ContextState {
+  startPairing();
+  const native = resolveTarget(target);
+  if (!isServer(target)) nameContextsInAgents(poolNameOf);
+  return ContextState.of(native);
+}
+
+function followContextChanges(server: tls.Server): Map<unknown, ServerSetting> {
   const settings = new Map<unknown, ServerSetting>();
-  const earlier = Object.getOwnPropertyDescriptor(server, '_sharedCreds');
-  let current = server._sharedCreds;
-  Object.defineProperty(server, '_sharedCreds', {
-    configurable: true,
-    enumerable: true,
-    get: () => current,
-    set(next: InternalServer['_sharedCreds']) {
-      if (next === current) return;
-      const context = ContextState.of(resolveTarget(next));
-      const applied = [...settings.values()].map((each) => [each, each.apply(context)] as const);
-      // Another copy of the package may follow this server too.
-      earlier?.set?.call(server, next);
+  onContextChange(server, (next) => {
+    const context = ContextState.of(resolveTarget(next));
+    const applied = [...settings.values()].map((each) => [each, each.apply(context)] as const);
+    return () => {
       for (const [setting, undo] of applied) setting.undo = undo;
-      current = next;
-    },
+    };
   });
   serverSettings.set(server, settings);
   return settings;
@@ -78,8 +80,7 @@ function followContextChanges(server: InternalServer): Map<unknown, ServerSettin
  * replaces an earlier one with the same `slot`, so that repeated calls do not pile up.
  */
 export function applyToTarget(target: unknown, apply: Apply, slot: unknown = apply): Registration {
-  const context = ContextState.of(resolveTarget(target));
-  startPairing();
+  const context = adoptTarget(target);
   const setting: ServerSetting = { apply, undo: apply(context) };
   const settings = isServer(target)
     ? (serverSettings.get(target) ?? followContextChanges(target))

@@ -1,9 +1,11 @@
 import type { SecureVersion } from 'node:tls';
+import { warn } from '../base/warnings';
 import type { Connection } from '../connection/connection';
 import { ContextState, type ContextFeature } from '../connection/context-state';
 import { applyToTarget, resolveTarget, type Target } from '../connection/target';
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import { afterCertificateChange } from '../runtime/contexts';
+import type { NativeContext } from '../runtime/internals';
 import { VERIFY_FLAGS } from '../runtime/verification';
 import {
   COMPRESSION_ALGORITHMS,
@@ -36,7 +38,7 @@ export interface ContextInspection {
 }
 
 interface SettingsBinding {
-  configureContext(context: NativeContext, settings: NativeSettings): void;
+  configureContext(context: NativeContext, settings: NativeSettings): boolean;
   inspectContext(
     context: NativeContext,
   ): Pick<
@@ -59,7 +61,7 @@ class AppliedSettings implements ContextFeature {
 
   private readonly originalLevel: number;
 
-  constructor(context: ContextState) {
+  constructor(private readonly context: ContextState) {
     this.originalLevel = binding<SettingsBinding>().inspectContext(context.native).securityLevel;
   }
 
@@ -69,26 +71,46 @@ class AppliedSettings implements ContextFeature {
     return securityLevel > this.originalLevel || Object.keys(others).length > 0;
   }
 
-  yieldToSni(connection: Connection, selected: NativeContext): void {
-    // Or the default certificate's compressed form would be sent in place of the selected one.
-    if (this.values.certificateCompression) connection.dropCertificatesFor(selected);
+  attach(connection: Connection): void {
+    if (connection.node.isServer && this.values.certificateCompression?.length) {
+      binding().sendCertificateUncompressed(connection.id, 'stapled');
+    }
   }
+
+  apply(settings: NativeSettings): void {
+    const { native, features } = this.context;
+    const hasKey = binding<SettingsBinding>().configureContext(native, settings);
+    if (settings.certificateCompression && !this.values.certificateCompression) {
+      afterCertificateChange(native, () => binding().recompressCertificates(native));
+    }
+    const commands = new Map(
+      settings.commands?.map(([name, value]) => [name.toLowerCase(), value]),
+    );
+    const padding = commands.get('recordpadding');
+    Object.assign(this.values, settings, padding && { recordPadding: parseInt(padding) });
+    if (!hasKey && (commands.has('certificate') || commands.has('privatekey'))) {
+      warn(
+        'NO_KEY',
+        'configureContext has left a certificate or a key without its partner. Give Certificate and PrivateKey together',
+      );
+    }
+    for (const feature of features) feature.onConfigured?.([...commands.keys()]);
+  }
+}
+
+/** What `configureContext` has set on the context so far. */
+export function settingsOf(context: ContextState | undefined): NativeSettings {
+  return context?.findFeature(AppliedSettings)?.values ?? {};
 }
 
 /** Changes OpenSSL settings of the target. If one is refused, none is changed. */
 export function configureContext(target: Target, settings: ContextSettings): void {
   const checked = toNativeSettings(settings);
-  const padding = checked.commands?.findLast(([name]) => name.toLowerCase() === 'recordpadding');
-  const apply = (context: ContextState): void => {
-    const { values } = context.feature(AppliedSettings);
-    binding<SettingsBinding>().configureContext(context.native, checked);
-    Object.assign(values, checked, padding && { recordPadding: parseInt(padding[1]) });
-  };
   const { setOptions, clearOptions, commands } = checked;
   // A call replaces an earlier one that set the same things. Bits and commands add up instead.
   applyToTarget(
     target,
-    apply,
+    (context) => context.feature(AppliedSettings).apply(checked),
     [Object.keys(checked), setOptions, clearOptions, commands].join('\0'),
   );
 }
@@ -97,13 +119,12 @@ export function configureContext(target: Target, settings: ContextSettings): voi
 export function inspectContext(target: Target): ContextInspection {
   const context = resolveTarget(target);
   const state = binding<SettingsBinding>().inspectContext(context);
-  const applied = ContextState.find(context)?.findFeature(AppliedSettings);
   const {
     postHandshakeAuth = false,
     recordPadding = 0,
     maxFragmentLength = 16384,
     certificateCompression,
-  } = applied?.values ?? {};
+  } = settingsOf(ContextState.find(context));
   const flags = Object.keys(VERIFY_FLAGS) as VerifyFlag[];
   return {
     ...state,

@@ -7,7 +7,7 @@ import {
   checkObject,
   checkString,
 } from '../base/validate';
-import { VERIFY_FLAGS } from '../runtime/verification';
+import { VERIFY_FLAGS, withImpliedFlags } from '../runtime/verification';
 
 /** In the order of their numbers in RFC 8879, from 1. */
 export const COMPRESSION_ALGORITHMS = ['zlib', 'brotli', 'zstd'] as const;
@@ -51,6 +51,12 @@ function checkNames<T extends string>(value: unknown, name: string, choices: rea
   return [...new Set(checkList(value, name, (each, field) => checkChoice(each, field, choices)))];
 }
 
+export function checkCompression(value: unknown, name: string): number[] {
+  return checkNames(value, name, COMPRESSION_ALGORITHMS).map(
+    (each) => COMPRESSION_ALGORITHMS.indexOf(each) + 1,
+  );
+}
+
 function checkCommands(value: unknown, name: string): [string, string][] {
   checkObject(value, name);
   return Object.entries(value as object).map(([command, argument]) => {
@@ -74,18 +80,17 @@ const CHECKS = {
   postHandshakeAuth: checkBoolean,
   recordPadding: (value, name) => checkInteger(value, name, 0, 16384),
   maxFragmentLength: (value, name) => checkChoice(value, name, [512, 1024, 2048, 4096, 16384]),
-  certificateCompression: (value, name) =>
-    checkNames(value, name, COMPRESSION_ALGORITHMS).map(
-      (each) => COMPRESSION_ALGORITHMS.indexOf(each) + 1,
-    ),
+  certificateCompression: checkCompression,
   verifyDepth: (value, name) => checkInteger(value, name, 0, 100),
   verifyFlags: (value, name) =>
-    typeof value === 'number'
-      ? checkInteger(value, name, 0, 2 ** 31 - 1)
-      : checkNames(value, name, Object.keys(VERIFY_FLAGS) as VerifyFlag[]).reduce(
-          (all, flag) => all | VERIFY_FLAGS[flag],
-          0,
-        ),
+    withImpliedFlags(
+      typeof value === 'number'
+        ? checkInteger(value, name, 0, 2 ** 31 - 1)
+        : checkNames(value, name, Object.keys(VERIFY_FLAGS) as VerifyFlag[]).reduce(
+            (all, flag) => all | VERIFY_FLAGS[flag],
+            0,
+          ),
+    ),
   commands: checkCommands,
 } satisfies Record<keyof ContextSettings, (value: unknown, name: string) => unknown>;
 

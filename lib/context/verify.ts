@@ -1,10 +1,12 @@
 import type { TLSSocket } from 'node:tls';
 import { codedError } from '../base/errors';
 import { Listeners } from '../base/listeners';
-import { checkFunction, wrongResult } from '../base/validate';
-import { alertName, ALERTS, type AlertName } from '../connection/alert';
+import { checkOptions } from '../base/options';
+import { checkBoolean, checkFunction, wrongResult } from '../base/validate';
+import { warnOnce } from '../base/warnings';
 import { Refusal, type Connection } from '../connection/connection';
-import type { ContextFeature } from '../connection/context-state';
+import { ContextState, type ContextFeature } from '../connection/context-state';
+import { warnOfDeadFeature } from '../connection/selection';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
 import { featureBinding } from '../runtime/binding';
 import {
@@ -13,8 +15,22 @@ import {
   type NativeVerification,
   type VerificationResult,
 } from '../runtime/verification';
+import { alertName, ALERTS, type AlertName } from '../wire/alerts';
 
-type VerifyListener = (result: VerificationResult, socket: TLSSocket) => boolean | void;
+export interface VerifyCertificateOptions {
+  /** Also calls the listener when a session resumes, with the leaf and the verdict that it carries. */
+  resumed?: boolean;
+}
+
+export interface PeerVerification extends VerificationResult {
+  /** Set if this comes from a resumed session. */
+  resumed?: true;
+}
+
+interface Verifier {
+  listener: (result: PeerVerification, socket: TLSSocket) => boolean | void;
+  resumed: boolean;
+}
 
 const ACCEPT = 0;
 const KEEP_VERDICT = -1;
@@ -38,69 +54,120 @@ function toDecision({ alert }: Refusal): number {
 class Verification {
   constructor(
     private readonly connection: Connection,
-    private readonly listeners: readonly VerifyListener[],
+    readonly verifiers: readonly Verifier[],
   ) {}
 
   decide(report: NativeVerification): number {
+    const answer = this.ask(this.verifiers, () => toVerificationResult(report));
+    return answer instanceof Refusal ? toDecision(answer) : answer ? ACCEPT : KEEP_VERDICT;
+  }
+
+  /** The session has only its last fault, so nothing can be excused here. */
+  allowsResumed(): boolean {
     const { connection } = this;
-    let decision = KEEP_VERDICT;
-    for (const listener of this.listeners) {
+    const chain = connection.socket.isSessionReused() ? connection.peerChain() : [];
+    if (chain.length === 0) return true;
+    const verdict = native().sessionVerdict(connection.id);
+    const answer = this.ask(
+      this.verifiers.filter(({ resumed }) => resumed),
+      () => ({ ...toVerificationResult(verdict), chain: [...chain], resumed: true }),
+    );
+    return !(answer instanceof Refusal);
+  }
+
+  /** True if a listener accepts, and none refuses. */
+  private ask(verifiers: readonly Verifier[], result: () => PeerVerification): boolean | Refusal {
+    const { connection } = this;
+    let accepted = false;
+    for (const { listener } of verifiers) {
       const answer = connection.run('onVerifyCertificate', () =>
-        listener(toVerificationResult(report), connection.socket),
+        listener(result(), connection.socket),
       );
-      if (answer instanceof Refusal) return toDecision(answer);
+      if (answer instanceof Refusal) return answer;
       if (answer === false) {
         const error = codedError(
           'CERTIFICATE_REJECTED',
           "onVerifyCertificate refused the peer's certificate",
         );
-        return toDecision(connection.fail(error, ALERTS.bad_certificate));
+        return connection.fail(error, ALERTS.bad_certificate);
       }
-      if (answer === true) decision = ACCEPT;
-      else if (answer !== undefined) {
-        return toDecision(connection.fail(wrongResult('onVerifyCertificate', 'a boolean', answer)));
-      }
+      if (answer === true) accepted = true;
+      else if (answer !== undefined)
+        return connection.fail(wrongResult('onVerifyCertificate', 'a boolean', answer));
     }
-    return decision;
+    return accepted;
   }
 }
 
-const native = featureBinding<{ takeVerifySlot(connection: number): void }>({
+const native = featureBinding<{
+  takeVerifySlot(connection: number): void;
+  sessionVerdict(connection: number): NativeVerification;
+}>({
   verifyCertificate: (connection: Connection, report: NativeVerification) =>
-    connection.state(Verification)?.decide(report) ?? KEEP_VERDICT,
+    connection.state(Verification)?.decide(report),
 });
+
+function verifyWith(connection: Connection, verifiers: readonly Verifier[]): Verification {
+  const { node, id } = connection;
+  const earlier = connection.state(Verification)?.verifiers ?? [];
+  native().takeVerifySlot(id);
+  node.onVerifySlotTaken(() => native().takeVerifySlot(id));
+  if (!node.requestsCertificate) {
+    warnOnce(
+      'NO_CLIENT_CERTIFICATE',
+      'onVerifyCertificate runs only for a client that is asked for a certificate, and this server lacks requestCert',
+    );
+  }
+  return connection.setState(new Verification(connection, [...earlier, ...verifiers]));
+}
+
+/** Makes a server's own context tie sessions to their names, for the sake of a selected one. */
+class NamedSessions implements ContextFeature {
+  readonly api = 'onVerifyCertificate';
+  readonly active = false;
+}
 
 class ContextVerifiers implements ContextFeature {
   readonly api = 'onVerifyCertificate';
-  readonly listeners = new Listeners<VerifyListener>();
+  readonly verifiers = new Listeners<Verifier>();
 
   get active(): boolean {
-    return this.listeners.all.length > 0;
+    return this.verifiers.all.length > 0;
+  }
+
+  private get checksResumed(): boolean {
+    return this.verifiers.all.some(({ resumed }) => resumed);
   }
 
   attach(connection: Connection): void {
-    const { handle, id } = connection;
-    connection.setState(new Verification(connection, this.listeners.all));
-    native().takeVerifySlot(id);
-    // socket.renegotiate() puts Node's callback back.
-    const { setVerifyMode } = handle;
-    handle.setVerifyMode = (...args) => {
-      setVerifyMode.apply(handle, args);
-      native().takeVerifySlot(id);
-    };
+    const verification = verifyWith(connection, this.verifiers.all);
+    if (!this.checksResumed) return;
+    connection.node.gateSecure((proceed) =>
+      verification.allowsResumed() ? proceed() : connection.cutOff(),
+    );
+  }
+
+  attachThroughSni(connection: Connection): void {
+    verifyWith(connection, this.verifiers.all);
+    ContextState.of(connection.node.context).feature(NamedSessions);
+    // TLS 1.2 selects no context when it resumes.
+    if (this.checksResumed) warnOfDeadFeature(this, 'The option resumed of onVerifyCertificate');
   }
 }
 
 /**
- * Calls `listener` with the peer's chain and OpenSSL's verdict. True accepts the chain, even an
- * invalid one. False refuses it, even a valid one. Undefined keeps the verdict.
+ * Calls `listener` with the peer's chain and OpenSSL's verdict. True accepts the chain, despite the
+ * faults that it was shown. False refuses it, even a valid one. Undefined keeps the verdict.
  */
 export function onVerifyCertificate(
   target: Target,
-  listener: (result: VerificationResult, socket: TLSSocket) => boolean | void,
+  listener: (result: PeerVerification, socket: TLSSocket) => boolean | void,
+  options: VerifyCertificateOptions = {},
 ): Registration {
   checkFunction(listener, 'listener');
+  checkOptions(options, 'onVerifyCertificate', ['resumed']);
+  const resumed = checkBoolean(options.resumed ?? false, 'resumed');
   return applyToTarget(target, (context) =>
-    context.feature(ContextVerifiers).listeners.add(listener),
+    context.feature(ContextVerifiers).verifiers.add({ listener, resumed }),
   );
 }

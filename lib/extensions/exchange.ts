@@ -1,13 +1,13 @@
 import type { X509Certificate } from 'node:crypto';
-import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
 import { isThenable, wrongResult } from '../base/validate';
-import { ALERTS } from '../connection/alert';
-import { Connection, Refusal } from '../connection/connection';
+import { Refusal, type Connection } from '../connection/connection';
+import { connectionOf, type SocketOrRequest } from '../connection/lookup';
 import { fromLatin1, type Latin1 } from '../runtime/binding';
+import { ALERTS } from '../wire/alerts';
 import { ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
 import { takeReceived, type ExtensionTable } from './table';
@@ -104,7 +104,7 @@ export class ExtensionExchange {
       count++;
     }
     const isRepeatedHello = first?.context === CLIENT_HELLO && first.data === extension.data;
-    if (isRepeatedHello && !this.connection.socket._secureEstablished) return false;
+    if (isRepeatedHello && !this.connection.node.isSecure) return false;
     if (first && count >= KEPT_PER_TYPE_AND_MESSAGE) received.splice(received.indexOf(first), 1);
     received.push(extension);
     return true;
@@ -191,7 +191,7 @@ export const extensionHandlers = {
 };
 
 /** The extensions of registered types that the peer has sent so far, in the order received. */
-export function getPeerExtensions(socket: TLSSocket | Duplex): PeerExtension[] {
-  const received = Connection.of(socket)?.state(ExtensionExchange)?.received ?? [];
+export function getPeerExtensions(socket: SocketOrRequest): PeerExtension[] {
+  const received = connectionOf(socket)?.state(ExtensionExchange)?.received ?? [];
   return received.map((extension) => ({ ...extension, data: fromLatin1(extension.data) }));
 }

@@ -1,10 +1,11 @@
 import { codedError } from '../base/errors';
-import { checkFunction, checkInteger, checkObject, copyBytes } from '../base/validate';
+import { checkOptions } from '../base/options';
+import { checkFunction, checkInteger, copyBytes } from '../base/validate';
 import type { Connection } from '../connection/connection';
 import type { ContextFeature, ContextState } from '../connection/context-state';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
-import { featureBinding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import { binding, featureBinding } from '../runtime/binding';
+import type { NativeContext } from '../runtime/internals';
 import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
 import { ExtensionExchange, extensionHandlers } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
@@ -12,15 +13,17 @@ import { setTable, type ExtensionTable } from './table';
 import type { CustomExtensionOptions, RegisteredExtension } from './types';
 
 const native = featureBinding<{
-  registerExtensionType(context: NativeContext, type: number): boolean;
+  registerExtensionType(context: NativeContext, type: number, alwaysOffered: boolean): boolean;
   isPredefinedExtension(type: number): boolean;
-  sendCertificateUncompressed(connection: number): void;
 }>(extensionHandlers);
 
 /** OpenSSL knows this type, and still leaves it to applications. */
 const SIGNED_CERTIFICATE_TIMESTAMP = 18;
-/** OpenSSL parses this type, although SSL_extension_supported denies it. */
-const SIGNATURE_ALGORITHMS_CERT = 50;
+/**
+ * OpenSSL parses these, although SSL_extension_supported denies it: signature_algorithms_cert and, in
+ * the fork that early Nodes have, QUIC's transport parameters.
+ */
+const UNDECLARED_TYPES = process.versions.openssl?.includes('quic') ? [50, 57, 0xffa5] : [50];
 /** OpenSSL accepts this type, and then takes it for its workaround for CryptoPro clients. */
 const CRYPTOPRO_WORKAROUND = 65000;
 
@@ -39,8 +42,8 @@ class ContextExtensions implements ContextFeature {
 
   attach(connection: Connection): void {
     connection.setState(new ExtensionExchange(connection, this.table));
-    if (this.usedCertificate && connection.isServer)
-      native().sendCertificateUncompressed(connection.id);
+    if (this.usedCertificate && connection.node.isServer)
+      binding().sendCertificateUncompressed(connection.id, 'always');
   }
 
   add(extension: RegisteredExtension): () => void {
@@ -48,18 +51,27 @@ class ContextExtensions implements ContextFeature {
     if (this.table.extensions.some((each) => each.extensionType === type)) throw duplicate(type);
     const extended = [...this.table.extensions, extension];
     checkStaticSizes(extended, type);
-    if (!this.knownToOpenSsl.has(type)) {
-      if (!native().registerExtensionType(this.context.native, type)) throw duplicate(type);
-      this.knownToOpenSsl.add(type);
-    }
+    this.makeKnown(type, false);
     this.replace(extended);
     this.usedCertificate ||= Boolean(extension.context & constants.SSL_EXT_TLS1_3_CERTIFICATE);
     return () => this.replace(this.table.extensions.filter((each) => each !== extension));
   }
 
+  makeKnown(type: number, alwaysOffered: boolean): void {
+    if (this.knownToOpenSsl.has(type)) return;
+    if (!native().registerExtensionType(this.context.native, type, alwaysOffered))
+      throw duplicate(type);
+    this.knownToOpenSsl.add(type);
+  }
+
   private replace(extensions: RegisteredExtension[]): void {
     this.table = setTable(this.context.native, extensions);
   }
+}
+
+/** Lets a client take the server's answer to a type, and leaves that type free for the user. */
+export function offerEmptyExtension(context: ContextState, type: number): void {
+  context.feature(ContextExtensions).makeKnown(type, true);
 }
 
 function duplicate(type: number): Error {
@@ -107,7 +119,7 @@ function checkMask(context: number): void {
 
 /** Sends and receives an extension of your own on the target's later connections. */
 export function addCustomExtension(target: Target, options: CustomExtensionOptions): Registration {
-  checkObject(options, 'options');
+  checkOptions(options, 'addCustomExtension', ['extensionType', 'context', 'data', 'add', 'parse']);
   const { extensionType, context, data, add, parse } = options;
   checkType(extensionType);
   checkMask(context);
@@ -132,7 +144,5 @@ export function addCustomExtension(target: Target, options: CustomExtensionOptio
 /** Whether this Node's OpenSSL handles the type itself (`SSL_extension_supported`). */
 export function isPredefinedExtension(extensionType: number): boolean {
   checkInteger(extensionType, 'extensionType', 0, 0xffff);
-  return (
-    extensionType === SIGNATURE_ALGORITHMS_CERT || native().isPredefinedExtension(extensionType)
-  );
+  return UNDECLARED_TYPES.includes(extensionType) || native().isPredefinedExtension(extensionType);
 }

@@ -1,7 +1,7 @@
 // The addon's copy of a context's extensions, which saves it most calls into JavaScript.
 import type { Connection } from '../connection/connection';
 import { binding, type Latin1 } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import type { NativeContext } from '../runtime/internals';
 import { ANSWERS_ONLY, constants } from './constants';
 import type { ReceivedExtension, RegisteredExtension } from './types';
 

@@ -1,18 +1,20 @@
-import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { callbackFailed, codedError } from '../base/errors';
 import { Listeners } from '../base/listeners';
 import { checkFunction, isThenable, wrongResult } from '../base/validate';
-import { ALERTS } from '../connection/alert';
-import { Connection, Refusal } from '../connection/connection';
+import { Refusal, type Connection } from '../connection/connection';
 import type { ContextFeature } from '../connection/context-state';
+import { connectionOf, type SocketOrRequest } from '../connection/lookup';
 import { observeMessages } from '../connection/message-slot';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
-import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
-import { ParsedHello, type ClientHello } from './client-hello';
-import { describeMessage, type HandshakeMessage } from './messages';
-import { CLIENT_HELLO, HANDSHAKE_RECORD, helloError } from './wire';
+import { binding, featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
+import { ALERTS } from '../wire/alerts';
+import { ParsedHello, type ClientHello } from '../wire/client-hello';
+import { Handshake, HANDSHAKE_RECORD } from '../wire/constants';
+import { describeMessage, type HandshakeMessage } from '../wire/messages';
+import { helloError } from '../wire/reader';
+import { HelloAssembler } from '../wire/records';
 
 type HelloListener = (hello: ClientHello, socket: TLSSocket) => unknown;
 type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => unknown;
@@ -25,6 +27,14 @@ function parse(bytes: Latin1): ClientHello | Error {
     return new ParsedHello(fromLatin1(bytes));
   } catch (error) {
     return error as Error;
+  }
+}
+
+function wholeHelloIn(records: Buffer): Buffer | undefined {
+  try {
+    return new HelloAssembler().push(records);
+  } catch {
+    return undefined;
   }
 }
 
@@ -43,6 +53,8 @@ function offersOf(hello: ClientHello): string {
 class Observation {
   private bytes: Latin1 | undefined;
   private parsed: ClientHello | Error | undefined;
+  /** The first hello, if it was seen before OpenSSL read it. */
+  private early: { bytes: Latin1; refusal: Refusal | undefined } | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -54,14 +66,32 @@ class Observation {
     return this.bytes === undefined ? undefined : (this.parsed ??= parse(this.bytes));
   }
 
+  /** Judges the hello from Node's buffer. False unless it is all there, and passes. */
+  passesEarly(): boolean {
+    if (this.bytes !== undefined) return !this.connection.socket.destroyed;
+    const bytes = wholeHelloIn(binding().unreadInput(this.connection.id))?.toString('latin1');
+    if (bytes === undefined) return false;
+    this.early = { bytes, refusal: this.onMessage(false, HANDSHAKE_RECORD, bytes) };
+    return !this.early.refusal;
+  }
+
   onMessage(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
+    const { early } = this;
+    this.early = undefined;
+    if (early?.bytes === bytes) return early.refusal;
     const isHello =
       contentType === SSL2_HELLO ||
-      (contentType === HANDSHAKE_RECORD && bytes.charCodeAt(0) === CLIENT_HELLO);
+      (contentType === HANDSHAKE_RECORD && bytes.charCodeAt(0) === Handshake.clientHello);
     const isFirstHello = isHello && this.bytes === undefined;
     if (isFirstHello) this.bytes = bytes;
     if (contentType === SSL2_HELLO) {
       this.parsed = helloError('MALFORMED_HELLO', "The hello is in SSL 2's format", 0);
+    }
+    if (isFirstHello && this.helloListeners.length + this.messageListeners.length > 0) {
+      const { hello } = this;
+      this.connection.node.fillInServerName(
+        () => (hello instanceof ParsedHello && hello.serverName) || '',
+      );
     }
     const refusal = this.trace(sent, contentType, bytes);
     if (refusal || !isHello || this.helloListeners.length === 0) return refusal;
@@ -79,11 +109,13 @@ class Observation {
     for (const listener of this.messageListeners) {
       const message = describeMessage(sent, contentType, fromLatin1(bytes));
       const wasOpen = !connection.socket.destroyed;
-      const result = connection.run('onHandshakeMessage', () =>
+      const result = connection.notify('onHandshakeMessage', () =>
         listener(message, connection.socket),
       );
       // A socket that had already failed is sending its alert, which must go out.
-      if (wasOpen && result instanceof Refusal) return result;
+      if (wasOpen && connection.socket.destroyed) {
+        return result instanceof Refusal ? result : new Refusal(ALERTS.internal_error);
+      }
       if (types.isPromise(result)) {
         result.catch((cause: unknown) =>
           connection.socket.destroy(callbackFailed('onHandshakeMessage', cause)),
@@ -127,7 +159,12 @@ class ContextObservers implements ContextFeature {
   }
 
   attach(connection: Connection): void {
-    connection.setState(new Observation(connection, this.hellos.all, this.messages.all));
+    const observation = connection.setState(
+      new Observation(connection, this.hellos.all, this.messages.all),
+    );
+    if (connection.node.isServer && this.hellos.all.length > 0) {
+      connection.node.beforeSessionLookup(() => observation.passesEarly());
+    }
     native().tapMessages(connection.id, this.messages.all.length > 0);
     observeMessages(connection);
   }
@@ -139,8 +176,8 @@ export function trackClientHellos(target: Target): Registration {
 }
 
 /** The first hello of a tracked socket. Undefined if none has come, or it was malformed. */
-export function getClientHello(socket: TLSSocket | Duplex): ClientHello | undefined {
-  const hello = Connection.of(socket)?.state(Observation)?.hello;
+export function getClientHello(socket: SocketOrRequest): ClientHello | undefined {
+  const hello = connectionOf(socket)?.state(Observation)?.hello;
   return hello instanceof Error ? undefined : hello;
 }
 

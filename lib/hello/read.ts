@@ -1,8 +1,10 @@
 import { Readable } from 'node:stream';
 import { codedError } from '../base/errors';
-import { checkInteger, checkObject, wrongType } from '../base/validate';
-import { ParsedHello, type ClientHello } from './client-hello';
-import { HelloAssembler } from './records';
+import { checkOptions } from '../base/options';
+import { checkInteger, wrongType } from '../base/validate';
+import { hasEnded } from '../runtime/streams';
+import { ParsedHello, type ClientHello } from '../wire/client-hello';
+import { HelloAssembler } from '../wire/records';
 
 export interface ReadClientHelloOptions {
   signal?: AbortSignal;
@@ -10,11 +12,7 @@ export interface ReadClientHelloOptions {
   timeout?: number;
 }
 
-/** No public property tells of the end before 'end', and after that nothing can be put back. */
-function hasNoMore(stream: Readable): boolean {
-  const { _readableState } = stream as { _readableState?: { ended: boolean } };
-  return stream.destroyed || _readableState?.ended === true;
-}
+const hasNoMore = (stream: Readable): boolean => stream.destroyed || hasEnded(stream) === true;
 
 function aborted(signal: AbortSignal | undefined): Error {
   const error = codedError('ABORTED', 'The operation was aborted', { cause: signal?.reason });
@@ -26,7 +24,10 @@ function checkArguments(stream: Readable, { signal, timeout }: ReadClientHelloOp
   if (stream.readableEncoding || stream.readableObjectMode) {
     throw codedError('INVALID_ARG_VALUE', 'stream must give bytes, not text or objects');
   }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+  if (
+    signal !== undefined &&
+    typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function'
+  ) {
     throw wrongType('signal', 'an AbortSignal', signal);
   }
   if (timeout !== undefined) checkInteger(timeout, 'timeout', 0, 2 ** 31 - 1);
@@ -39,7 +40,7 @@ export function readClientHello(
   options: ReadClientHelloOptions = {},
 ): Promise<ClientHello> {
   return new Promise((resolve, reject) => {
-    checkObject(options, 'options');
+    checkOptions(options, 'readClientHello', ['signal', 'timeout']);
     checkArguments(stream, options);
     const { signal, timeout = 10_000 } = options;
     const assembler = new HelloAssembler();
@@ -79,6 +80,7 @@ export function readClientHello(
     const timer = timeout > 0 ? setTimeout(onTimeout, timeout) : undefined;
     signal?.addEventListener('abort', onAbort);
     stream.on('readable', onReadable).on('close', onReadable).on('error', finish);
-    if (hasNoMore(stream)) onReadable();
+    // A stream announces its bytes only once, and someone may have read a part of them since.
+    if (stream.readableLength > 0 || hasNoMore(stream)) onReadable();
   });
 }

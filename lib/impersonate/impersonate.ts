@@ -1,67 +1,76 @@
-import { randomBytes } from 'node:crypto';
-import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import {
+  createSecureContext,
+  type ConnectionOptions,
+  type SecureContext,
+  type SecureContextOptions,
+} from 'node:tls';
 import { codedError } from '../base/errors';
+import { checkOptions, warnIfSet } from '../base/options';
 import { checkBoolean, checkObject } from '../base/validate';
-import type { Connection } from '../connection/connection';
-import { ContextState, type ContextFeature } from '../connection/context-state';
-import { startPairing } from '../connection/pairing';
-import { Extension } from '../hello/wire';
-import type { NativeContext } from '../runtime/node-internals';
-import { impersonateOn, needsAnswers } from './connection';
-import { Layout } from './layout';
-import { configureOffer } from './offer';
-import { Plan, type UnsupportedFeature } from './plan';
-import { policyOf } from './policy';
-import { resolveTemplate, type HelloTemplate } from './resolve';
+import { adoptTarget } from '../connection/target';
+import { Extension, TLS_1_3 } from '../wire/constants';
+import { ContextImpersonation } from './context';
+import { protocolsOf, switchesOfOptions, type Choices } from './plan/choices';
+import type { UnsupportedFeature } from './plan/draft';
+import { makePlan, plannedExtension } from './plan/plan';
+import { policyOf } from './plan/policy';
+import { checkLimits } from './spec/limits';
+import { specOf, type HelloTemplate } from './spec/resolve';
 
-export interface ImpersonateOptions extends Omit<SecureContextOptions, 'ecdhCurve' | 'sigalgs'> {
+/** Node takes these from each connection, and not from its context. */
+type PassedOn = Pick<ConnectionOptions, 'checkServerIdentity' | 'rejectUnauthorized'>;
+
+export interface ImpersonateOptions
+  extends Omit<SecureContextOptions, 'ecdhCurve' | 'sigalgs'>, PassedOn {
   /** Sends what this runtime cannot honour, although a server may then pick it. */
   exact?: boolean;
+  /** In place of the template's. */
+  ALPNProtocols?: readonly string[] | readonly Uint8Array[] | Uint8Array;
 }
 
 export interface Impersonation {
   /** To spread into the options of `tls.connect`, `https.Agent`, `http2.connect` or undici. */
-  tlsOptions: {
+  tlsOptions: PassedOn & {
     secureContext: SecureContext;
     ALPNProtocols?: string[];
-    /** Unique, because Node 20's agents tell their pools apart by this and not by the context. */
+    /** Unique, for pools that tell contexts apart by their options. */
     sessionIdContext: string;
   };
   /** Every difference from the template. */
   unsupported: UnsupportedFeature[];
 }
 
-class ContextImpersonation implements ContextFeature {
-  readonly api = 'impersonate';
-  readonly active = true;
-  private plan!: Plan;
-  private layout: Layout | undefined;
-  private reportsAnswers = false;
+const OPTION_NAMES = [
+  'exact',
+  'ALPNProtocols',
+  'checkServerIdentity',
+  'rejectUnauthorized',
+  'ALPNCallback',
+  'allowPartialTrustChain',
+  'ca',
+  'cert',
+  'certificateCompression',
+  'ciphers',
+  'clientCertEngine',
+  'crl',
+  'dhparam',
+  'honorCipherOrder',
+  'key',
+  'maxVersion',
+  'minVersion',
+  'passphrase',
+  'pfx',
+  'privateKeyEngine',
+  'privateKeyIdentifier',
+  'secureOptions',
+  'secureProtocol',
+  'sessionIdContext',
+  'sessionTimeout',
+  'singleUse',
+  'ticketKeys',
+] as const;
 
-  use(plan: Plan): void {
-    this.plan = plan;
-    this.reportsAnswers = needsAnswers(plan);
-  }
-
-  attach(connection: Connection): void {
-    if (connection.isServer) return;
-    impersonateOn(connection, (this.layout ??= new Layout(this.plan)), this.reportsAnswers);
-  }
-}
-
-let namePrefix: string | undefined;
-let namesMade = 0;
-
-/** At most 32 characters. The prefix keeps copies of the package apart. */
-function uniqueName(): string {
-  return (namePrefix ??= randomBytes(8).toString('hex')) + String(namesMade++);
-}
-
-/** Makes a client context whose ClientHello looks like the template's. */
-export function impersonate(
-  template: HelloTemplate,
-  options: ImpersonateOptions = {},
-): Impersonation {
+function choicesOf(options: ImpersonateOptions): Choices {
   checkObject(options, 'options');
   const exact = checkBoolean(options.exact ?? false, 'exact');
   const { ecdhCurve, sigalgs }: SecureContextOptions = options;
@@ -71,26 +80,45 @@ export function impersonate(
       'The template decides ecdhCurve and sigalgs: edit its spec',
     );
   }
-  const resolved = resolveTemplate(template);
+  checkOptions(options, 'impersonate', OPTION_NAMES);
+  warnIfSet(options, ['ALPNCallback'], 'on a client');
+  return {
+    exact,
+    protocols: protocolsOf(options.ALPNProtocols),
+    switches: switchesOfOptions(options),
+  };
+}
+
+/** Makes a client context whose ClientHello looks like the template's. */
+export function impersonate(
+  template: HelloTemplate,
+  options: ImpersonateOptions = {},
+): Impersonation {
+  const choices = choicesOf(options);
+  const spec = checkLimits(specOf(template, 'template'));
   const policy = policyOf(options);
-  const plan = new Plan(resolved, policy, exact);
+  const plan = makePlan(spec, policy, choices);
   // The user's list may have set the level. Node allows that only beside a TLS 1.2 suite.
-  const level = plan.offer.minVersion < 0x304 ? `:@SECLEVEL=${policy.securityLevel}` : '';
+  const level = plan.offer.minVersion < TLS_1_3 ? `:@SECLEVEL=${policy.securityLevel}` : '';
   const secureContext = createSecureContext({ ...options, ciphers: plan.offer.ciphers + level });
-  const native = secureContext.context as NativeContext;
-  configureOffer(native, policy.securityLevel, plan.offer);
-  startPairing();
-  ContextState.of(native).feature(ContextImpersonation).use(plan);
+  const context = adoptTarget(secureContext);
+  context
+    .feature(ContextImpersonation)
+    .start(plan, (switches) =>
+      makePlan(spec, policy, { ...choices, switches: new Map([...choices.switches, ...switches]) }),
+    );
 
   // Node would encode other names as UTF-8. The context has them as its default in any case.
-  const protocols = plan.slot(Extension.alpn)?.protocols ?? [];
+  const protocols = plannedExtension(plan, Extension.alpn)?.protocols ?? [];
   const printable = protocols.length > 0 && protocols.every((name) => /^[ -~]+$/.test(name));
-  return {
-    tlsOptions: {
-      secureContext,
-      ...(printable && { ALPNProtocols: [...protocols] }),
-      sessionIdContext: uniqueName(),
-    },
-    unsupported: plan.unsupported.map((feature) => ({ ...feature })),
+  const { checkServerIdentity, rejectUnauthorized } = options;
+  const tlsOptions = {
+    secureContext,
+    ...(printable && { ALPNProtocols: [...protocols] }),
+    ...(checkServerIdentity !== undefined && { checkServerIdentity }),
+    ...(rejectUnauthorized !== undefined && { rejectUnauthorized }),
+    sessionIdContext: context.name,
   };
+  // The options are at the top too, or spreading the whole result would send Node's own hello.
+  return { ...tlsOptions, tlsOptions, unsupported: plan.unsupported.map((each) => ({ ...each })) };
 }

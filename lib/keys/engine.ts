@@ -2,6 +2,7 @@ import type { KeyObject, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
+import { checkOptions } from '../base/options';
 import { checkChoice, checkInteger, checkObject, checkString, wrongType } from '../base/validate';
 import type { ContextFeature, ContextState } from '../connection/context-state';
 import { applyToTarget, type Target } from '../connection/target';
@@ -171,7 +172,7 @@ export function listEngines(): { id: string; name: string }[] {
 /** Loads an engine, or joins the process's one instance of it. */
 export function loadEngine(idOrPath: string, options: LoadEngineOptions = {}): Engine {
   checkString(idOrPath, 'idOrPath');
-  checkObject(options, 'options');
+  checkOptions(options, 'loadEngine', ['commands']);
   const { commands = {} } = options;
   checkObject(commands, 'commands');
   requireEngines();

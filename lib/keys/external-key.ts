@@ -1,7 +1,8 @@
 import { createPublicKey, KeyObject, X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
 import { callbackFailed, codedError } from '../base/errors';
-import { checkFunction, checkInteger, checkObject, wrongType } from '../base/validate';
+import { checkOptions, warnIfSet } from '../base/options';
+import { checkFunction, checkInteger, wrongType } from '../base/validate';
 import { publicKeyFromDer } from './native-key';
 import { SigningKey, type Signer } from './private-key';
 import { Schemes } from './schemes';
@@ -70,7 +71,13 @@ function waitFor(sign: (request: SignRequest) => unknown, timeout: number): Sign
 
 /** A private key whose signatures come from a function of yours, such as a call to a KMS. */
 export function createExternalKey(options: ExternalKeyOptions): PrivateKey {
-  checkObject(options, 'options');
+  checkOptions(options, 'createExternalKey', [
+    'publicKey',
+    'schemes',
+    'sign',
+    'signSync',
+    'timeout',
+  ]);
   const { sign, signSync, timeout = 30_000 } = options;
   const publicKey = toPublicKey(options.publicKey);
   const schemes =
@@ -84,6 +91,7 @@ export function createExternalKey(options: ExternalKeyOptions): PrivateKey {
     throw codedError('INVALID_ARG_VALUE', 'Give exactly one of sign and signSync');
   }
   checkFunction(signSync, 'signSync');
+  warnIfSet(options, ['timeout'], 'with signSync');
   return new SigningKey(publicKey, {
     schemes,
     signSync(request) {

@@ -1,5 +1,5 @@
 import { codedError } from '../base/errors';
-import { Refusal, type Connection } from '../connection/connection';
+import { Refusal, scheduleTurn, type Connection } from '../connection/connection';
 import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
 import type { KeysBinding } from './native';
 import { digestLength, type SigningKey } from './private-key';
@@ -30,7 +30,7 @@ function noSchemeError(connection: Connection, cause?: Error): Error {
 function resume(connection: Connection, succeeded: boolean): void {
   if (connection.socket.destroyed) return;
   if (!succeeded) connection.fail(codedError('OPENSSL', 'OpenSSL could not finish the handshake'));
-  connection.handle.newSessionDone();
+  connection.node.resumeHandshake();
 }
 
 function signLater(connection: Connection, key: SigningKey, request: SignRequest): void {
@@ -53,7 +53,9 @@ function signLater(connection: Connection, key: SigningKey, request: SignRequest
   const obtain = async (): Promise<Buffer> => {
     // Leaves OpenSSL's stack before the signer runs.
     await Promise.resolve();
-    return key.accept(request, await key.signerFor(request).sign?.(request));
+    if (socket.destroyed) throw codedError('CLOSED', 'The socket is closed');
+    const answer = connection.inSocketContext(() => key.signerFor(request).sign?.(request));
+    return key.accept(request, await answer);
   };
   obtain().then(
     (signature) => {
@@ -64,10 +66,10 @@ function signLater(connection: Connection, key: SigningKey, request: SignRequest
       connection.fail(error);
       finish(null);
       // Sends the alert.
-      connection.handle.newSessionDone();
+      connection.node.resumeHandshake();
     },
   );
-  connection.scheduleTurn();
+  scheduleTurn();
 }
 
 function signNow(
@@ -117,10 +119,9 @@ export function offerKeys(connection: Connection, keys: readonly InstalledKey[])
     keys.some(({ asynchronous }) => asynchronous),
   );
   if (!keys.some(({ schemes }) => schemes)) return;
-  const { handle } = connection;
-  const { onerror } = handle;
-  handle.onerror = (error) => {
-    const noScheme = /no suitable signature algorithm/.test(error.message);
-    onerror.call(handle, noScheme ? noSchemeError(connection, error) : error);
-  };
+  connection.node.replaceErrors((error) =>
+    /no suitable signature algorithm/.test(error.message)
+      ? noSchemeError(connection, error)
+      : error,
+  );
 }

@@ -1,6 +1,7 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { codedError } from '../base/errors';
-import { checkObject, checkString } from '../base/validate';
+import { checkOptions } from '../base/options';
+import { checkString } from '../base/validate';
 import { native, type KeyHandle, type KeysBinding, type LoadedKey } from './native';
 import { SigningKey, type Signer } from './private-key';
 import type { LoadKeyOptions, SignRequest } from './types';
@@ -12,7 +13,7 @@ export function publicKeyFromDer(key: Buffer): KeyObject {
 }
 
 export function pinOf(options: LoadKeyOptions): string | undefined {
-  checkObject(options, 'options');
+  checkOptions(options, 'loadPrivateKey', ['pin']);
   return options.pin === undefined ? undefined : checkString(options.pin, 'pin');
 }
 

@@ -1,5 +1,5 @@
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import type { NativeContext } from '../runtime/internals';
 
 export type KeyHandle = { readonly kind: 'key' };
 export type ProviderHandle = { readonly kind: 'provider' };

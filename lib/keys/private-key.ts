@@ -1,14 +1,8 @@
 import { constants, createHash, verify, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { codedError } from '../base/errors';
-import {
-  checkChoice,
-  checkInteger,
-  checkObject,
-  checkString,
-  copyBytes,
-  kindOf,
-} from '../base/validate';
+import { checkOptions, warnIfSet } from '../base/options';
+import { checkChoice, checkInteger, checkString, copyBytes, kindOf } from '../base/validate';
 import { native } from './native';
 import type { Schemes } from './schemes';
 import type { PrivateKey, SignOptions, SignRequest } from './types';
@@ -122,11 +116,12 @@ export class SigningKey implements PrivateKey {
   }
 
   #requestFor(data: Buffer, options: SignOptions): SignRequest {
-    checkObject(options, 'options');
+    checkOptions(options, 'sign', ['hash', 'padding', 'saltLength', 'dsaEncoding']);
     const type = this.publicKey.asymmetricKeyType;
     if (options.padding !== undefined && type !== 'rsa') {
       throw codedError('INVALID_ARG_VALUE', 'padding applies only to RSA keys');
     }
+    if (options.padding !== 'pss') warnIfSet(options, ['saltLength'], "without padding: 'pss'");
     if (type === 'ed25519') {
       if (options.hash) throw codedError('INVALID_ARG_VALUE', 'hash must be null for Ed25519');
       return { data, hash: null };

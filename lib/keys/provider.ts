@@ -3,6 +3,7 @@ import { parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
+import { checkOptions } from '../base/options';
 import { checkObject, checkString } from '../base/validate';
 import { findModule, installedModules } from './modules';
 import { native, type ProviderHandle } from './native';
@@ -103,7 +104,7 @@ export function listProviders(): { name: string; path?: string }[] {
 /** Loads a provider into a library context of its own, so that the process's stays as it is. */
 export function loadProvider(nameOrPath: string, options: LoadProviderOptions = {}): Provider {
   checkString(nameOrPath, 'nameOrPath');
-  checkObject(options, 'options');
+  checkOptions(options, 'loadProvider', ['config']);
   const { config } = options;
   if (config !== undefined) checkObject(config, 'config');
   const builtIn = BUILT_IN.includes(nameOrPath);

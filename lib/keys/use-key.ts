@@ -1,13 +1,15 @@
 import { createPublicKey, KeyObject, type X509Certificate } from 'node:crypto';
 import { toCertificates, type Certificates } from '../base/certificates';
 import { codedError, messageOf } from '../base/errors';
-import { checkBoolean, checkObject, wrongType } from '../base/validate';
+import { checkOptions } from '../base/options';
+import { checkBoolean, wrongType } from '../base/validate';
 import type { Connection } from '../connection/connection';
 import type { ContextFeature, ContextState } from '../connection/context-state';
 import { applyToTarget, type Target } from '../connection/target';
 import { binding } from '../runtime/binding';
 import { capabilities } from '../runtime/capabilities';
-import type { NativeContext } from '../runtime/node-internals';
+import { hasCertificate, setCertificates } from '../runtime/contexts';
+import type { NativeContext } from '../runtime/internals';
 import { handshakeBinding, offerKeys, type InstalledKey } from './handshake';
 import { importKeyObject, nativeSigner } from './native-key';
 import { SigningKey } from './private-key';
@@ -41,14 +43,11 @@ class ContextKeys implements ContextFeature {
   }
 
   attachThroughSni(connection: Connection): void {
-    binding().clearCertificates(connection.id);
     if (this.byType.size > 1)
       handshakeBinding().selectCertificate(connection.id, this.context.native);
+    // Node may have a compressed form of a certificate that we have replaced since.
+    binding().sendCertificateUncompressed(connection.id, 'always');
     this.attach(connection);
-  }
-
-  yieldToSni(connection: Connection, selected: NativeContext): void {
-    connection.dropCertificatesFor(selected);
   }
 }
 
@@ -70,10 +69,9 @@ function install(key: SigningKey, offload: boolean): InstalledKey {
   return { id: ++lastKeyId, key, asynchronous, schemes };
 }
 
-function setCertificates(context: NativeContext, certificates: X509Certificate[]): void {
+function useCertificates(context: NativeContext, certificates: X509Certificate[]): void {
   try {
-    // Through Node, which keeps the certificate and its issuer for 'OCSPRequest'.
-    context.setCert(certificates.map(String).join(''));
+    setCertificates(context, certificates.map(String).join(''));
   } catch (cause) {
     throw codedError('INVALID_ARG_VALUE', `cert was refused: ${messageOf(cause)}`, { cause });
   }
@@ -89,7 +87,7 @@ export function usePrivateKey(
   if (isKeyObject ? key.type !== 'private' : !(key instanceof SigningKey)) {
     throw wrongType('key', 'a PrivateKey or a private KeyObject', key);
   }
-  checkObject(options, 'options');
+  checkOptions(options, 'usePrivateKey', ['cert', 'offload']);
   const offload = checkBoolean(options.offload ?? false, 'offload');
   const certificates = toCertificates(options.cert, 'cert');
   const [leaf, ...intermediates] = certificates;
@@ -124,9 +122,9 @@ export function usePrivateKey(
   const apply = (context: ContextState): void => {
     const keys = context.feature(ContextKeys);
     // setSecureContext({ key, cert }) asks for another identity, and gets it.
-    if (!first && !keys.active && context.native.getCertificate()) return;
+    if (!first && !keys.active && hasCertificate(context.native)) return;
     first = false;
-    setCertificates(context.native, certificates);
+    useCertificates(context.native, certificates);
     useKey(context.native);
     keys.byType.set(type, installed);
   };

@@ -1,5 +1,6 @@
 import { codedError } from '../base/errors';
-import { checkBoolean, checkInteger, checkObject, checkString } from '../base/validate';
+import { checkOptions } from '../base/options';
+import { checkBoolean, checkInteger, checkString } from '../base/validate';
 import { belongsTo } from './chain-order';
 import * as der from './der';
 import {
@@ -35,7 +36,14 @@ export interface Pkcs7Options {
 
 /** A .p12 or .pfx file. */
 export function createPkcs12(options: Pkcs12Options): Buffer {
-  checkObject(options, 'options');
+  checkOptions(options, 'createPkcs12', [
+    'privateKey',
+    'certificates',
+    'password',
+    'friendlyName',
+    'legacy',
+    'iterations',
+  ]);
   const password = checkString(options.password, 'password');
   const legacy = checkBoolean(options.legacy ?? false, 'legacy');
   const iterations = checkInteger(
@@ -67,7 +75,7 @@ export function createPkcs12(options: Pkcs12Options): Buffer {
 
 /** A .p7b file in DER: SignedData with certificates and CRLs, and no signer. */
 export function createPkcs7(options: Pkcs7Options): Buffer {
-  checkObject(options, 'options');
+  checkOptions(options, 'createPkcs7', ['certificates', 'crls']);
   const lists = [
     toCertificateList(options.certificates, 'certificates'),
     toRevocationLists(options.crls, 'crls'),

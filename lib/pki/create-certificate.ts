@@ -1,10 +1,12 @@
 import { randomBytes, type KeyObject, type X509Certificate } from 'node:crypto';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
+import { checkOptions } from '../base/options';
 import { checkInteger, checkObject } from '../base/validate';
 import * as der from './der';
 import {
   authorityKeyIdentifier,
+  EXTENSION_OPTIONS,
   extensionsFor,
   type ExtensionOptions,
   type Extensions,
@@ -29,6 +31,7 @@ import {
   issuerFor,
   keyIdentifier,
   Signer,
+  SIGNING_OPTIONS,
   type Issuer,
   type SigningOptions,
 } from './signing';
@@ -60,6 +63,8 @@ export interface Subject {
   publicKey: KeyObject;
   altNames: readonly AltName[] | undefined;
 }
+
+const REQUEST_OPTIONS = [...EXTENSION_OPTIONS, ...SIGNING_OPTIONS, 'subject'] as const;
 
 export const DAY = 86_400_000;
 export const CLOCK_SKEW = 300_000;
@@ -156,7 +161,6 @@ export async function encodeCertificate(
   options: CertificateOptions,
   known?: Subject,
 ): Promise<Buffer> {
-  checkObject(options, 'options');
   const signer = new Signer(options);
   const { name, publicKey, altNames } = known ?? subjectOf(options, signer);
   const issuer =
@@ -203,6 +207,16 @@ export async function encodeCertificate(
 
 /** Makes a certificate: self-signed, or issued by a CA, from a public key or from a request. */
 export async function createCertificate(options: CertificateOptions): Promise<X509Certificate> {
+  checkOptions(options, 'createCertificate', [
+    ...REQUEST_OPTIONS,
+    'publicKey',
+    'request',
+    'issuer',
+    'serialNumber',
+    'notBefore',
+    'notAfter',
+    'days',
+  ]);
   return certificateFromDer(await encodeCertificate(options));
 }
 
@@ -210,7 +224,7 @@ export async function createCertificate(options: CertificateOptions): Promise<X5
 export async function createCertificateRequest(
   options: RequestOptions,
 ): Promise<CertificateRequest> {
-  checkObject(options, 'options');
+  checkOptions(options, 'createCertificateRequest', REQUEST_OPTIONS);
   const signer = new Signer(options);
   const { name, altNames } = subjectFromOptions(options, signer.publicKey);
   const extensions = extensionsFor({ ...options, altNames }, !name.equals(EMPTY_NAME)).setRaw(

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { codedError } from '../base/errors';
+import { checkOptions } from '../base/options';
 import { checkChoice, checkList, checkObject } from '../base/validate';
 import { CLOCK_SKEW, DAY } from './create-certificate';
 import * as der from './der';
@@ -7,7 +8,7 @@ import { authorityKeyIdentifier, Extensions, type RawExtension } from './extensi
 import { checkDate, toSerialNumber, type CertificateInput, type SerialNumber } from './inputs';
 import { decodeRevocationList, type RevocationList } from './objects';
 import { keysOf, OID, REVOCATION_REASONS, type RevocationReason } from './oids';
-import { issuerFor, Signer, type SigningOptions } from './signing';
+import { issuerFor, Signer, SIGNING_OPTIONS, type SigningOptions } from './signing';
 
 type Revoked =
   X509Certificate | { serialNumber: SerialNumber; date?: Date; reason?: RevocationReason };
@@ -30,6 +31,8 @@ export function checkReason(reason: unknown, name: string): RevocationReason {
 
 function encodeEntry(entry: Revoked, field: string, thisUpdate: Date): Buffer {
   checkObject(entry, field);
+  if (!(entry instanceof X509Certificate))
+    checkOptions(entry, 'An item of revoked', ['serialNumber', 'date', 'reason']);
   const { date = thisUpdate, reason } = entry instanceof X509Certificate ? {} : entry;
   const code = REVOCATION_REASONS[checkReason(reason, `${field}.reason`)];
   // RFC 5280, 5.3.1: an unspecified reason is left out.
@@ -49,7 +52,15 @@ function encodeEntry(entry: Revoked, field: string, thisUpdate: Date): Buffer {
 export async function createRevocationList(
   options: RevocationListOptions,
 ): Promise<RevocationList> {
-  checkObject(options, 'options');
+  checkOptions(options, 'createRevocationList', [
+    ...SIGNING_OPTIONS,
+    'issuer',
+    'revoked',
+    'thisUpdate',
+    'nextUpdate',
+    'number',
+    'extensions',
+  ]);
   const signer = new Signer(options);
   const issuer = issuerFor(options.issuer, signer, 'cRLSign');
   const thisUpdate = checkDate(

@@ -19,7 +19,7 @@ export function element(tag: number, ...parts: Part[]): Buffer {
 
 /** For lists too long to spread into arguments. */
 export function elementOf(tag: number, parts: readonly Part[]): Buffer {
-  const present = parts.filter((part) => part instanceof Uint8Array);
+  const present = parts.filter((part) => part !== undefined && part !== false);
   const size = present.reduce((sum, part) => sum + part.length, 0);
   const digits: number[] = [];
   for (let rest = size; size > 127 && rest > 0; rest >>>= 8) digits.unshift(rest & 0xff);

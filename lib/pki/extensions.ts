@@ -1,8 +1,8 @@
 import { codedError } from '../base/errors';
+import { checkFields, checkOptions } from '../base/options';
 import {
   checkBoolean,
   checkChoice,
-  checkFields,
   checkInteger,
   checkList,
   checkObject,
@@ -39,6 +39,20 @@ export interface ExtensionOptions {
   extensions?: readonly RawExtension[];
 }
 
+export const EXTENSION_OPTIONS = [
+  'altNames',
+  'ca',
+  'pathLength',
+  'keyUsage',
+  'extendedKeyUsage',
+  'nameConstraints',
+  'policies',
+  'crlUrls',
+  'ocspUrls',
+  'issuerUrls',
+  'extensions',
+] as const;
+
 /** Extensions by OID, so that none can come twice. */
 export class Extensions {
   private readonly encoded = new Map<string, Buffer>();
@@ -55,6 +69,8 @@ export class Extensions {
   setRaw(extensions: readonly RawExtension[] | undefined): this {
     checkList(extensions, 'extensions', (each: RawExtension, field) => {
       checkObject(each, field);
+      // A described extension has a name too.
+      checkOptions(each, 'An item of extensions', ['oid', 'critical', 'value', 'name']);
       const critical = checkBoolean(each.critical ?? false, `${field}.critical`);
       this.set(
         der.checkOid(each.oid, `${field}.oid`),

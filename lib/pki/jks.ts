@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { createRequire } from 'node:module';
 import { codedError, messageOf } from '../base/errors';
+import { loadDependency } from '../runtime/load';
 import { passwordError } from './containers';
 import { damaged } from './pem';
 
@@ -51,7 +51,7 @@ export function readJks(
   keyPassword = password,
 ): { certificates: Buffer[]; privateKeys: KeyObject[] } {
   // Loaded late, since it is large and few files need it.
-  const jks = createRequire(__filename)('jks-js') as JksLibrary;
+  const jks = loadDependency('jks-js') as JksLibrary;
   const entries = succeeds(() => jks.parseJks(bytes));
   if (!entries) throw damaged(PLACE);
   const keys = entries.flatMap(({ protectedPrivateKey }) =>

@@ -1,5 +1,5 @@
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/node-internals';
+import type { NativeContext } from '../runtime/internals';
 import type { NativeVerification } from '../runtime/verification';
 
 export type NativeName = { oid: string; value: string }[];
@@ -100,6 +100,7 @@ interface PkiBinding {
     crls: Buffer[],
     parameters: VerifyParameters,
   ): NativeVerification;
+  findBlockedCertificate(context: NativeContext, records: Buffer): number | undefined;
   shareStore(context: NativeContext, store: StoreHandle): void;
   holdStore(context: NativeContext): StoreHandle;
   restoreTrust(context: NativeContext, before: StoreHandle): void;

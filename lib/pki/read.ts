@@ -7,8 +7,9 @@ import {
 import { types } from 'node:util';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
+import { checkOptions } from '../base/options';
 import { decodeText } from '../base/text';
-import { checkInteger, checkObject, checkString, wrongType } from '../base/validate';
+import { checkInteger, checkString, wrongType } from '../base/validate';
 import { inChainOrder } from './chain-order';
 import { openContainer, passwordError } from './containers';
 import { isJks, readJks } from './jks';
@@ -235,7 +236,7 @@ export function readKeyMaterial(
 ): KeyMaterial {
   if (typeof input !== 'string' && !types.isUint8Array(input))
     throw wrongType('input', "a file's text or bytes", input);
-  checkObject(options, 'options');
+  checkOptions(options, 'readKeyMaterial', ['password', 'keyPassword', 'maxIterations']);
   for (const name of ['password', 'keyPassword'] as const) {
     if (options[name] !== undefined) checkString(options[name], name);
   }

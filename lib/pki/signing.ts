@@ -17,6 +17,8 @@ export interface SigningOptions {
   padding?: 'pkcs1' | 'pss';
 }
 
+export const SIGNING_OPTIONS = ['signingKey', 'hash', 'padding'] as const;
+
 /** The last arc of each OID: RSA with the hash, ECDSA with the hash, and the hash alone. */
 const HASHES = {
   sha256: { rsa: 11, ec: 2, digest: 1, length: 32 },

@@ -3,21 +3,17 @@ import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { types } from 'node:util';
 import { codedError } from '../base/errors';
+import { checkFields } from '../base/options';
 import { decodeText } from '../base/text';
-import {
-  checkBoolean,
-  checkChoice,
-  checkFields,
-  checkInteger,
-  checkList,
-  checkString,
-} from '../base/validate';
+import { checkBoolean, checkChoice, checkInteger, checkList, checkString } from '../base/validate';
 import { applyToTarget, type Target } from '../connection/target';
+import { addRoots } from '../runtime/contexts';
 import {
   toVerificationResult,
   VERIFY_FLAGS,
   type VerificationResult,
 } from '../runtime/verification';
+import { blockedByNode } from './blocklist';
 import { checkOid } from './der';
 import { toHostName } from './general-names';
 import {
@@ -149,7 +145,8 @@ export function verifyChain(
       ? (bundledRoots ??= storeOf(tls.rootCertificates))
       : storeOf(options.roots);
   try {
-    return toVerificationResult(native().verifyChain(store, raw, intermediates, crls, parameters));
+    const { chain, errors } = native().verifyChain(store, raw, intermediates, crls, parameters);
+    return toVerificationResult({ chain, errors: [...blockedByNode(chain), ...errors] });
   } finally {
     if (store !== bundledRoots) native().closeStore(store);
   }
@@ -164,8 +161,7 @@ export function trustCertificates(target: Target, certificates: OneOrMany<Certif
     target,
     ({ native: context }) => {
       const before = native().holdStore(context);
-      // Node gives the context a store of its own first, if it has the shared one.
-      context.addCACert(pem);
+      addRoots(context, pem);
       native().restoreTrust(context, before);
       native().closeStore(before);
     },

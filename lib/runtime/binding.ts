@@ -1,6 +1,7 @@
 import type { Capabilities } from './capabilities';
+import { contextPointerGetter } from './contexts';
+import type { NativeContext } from './internals';
 import { loadAddon } from './load';
-import { nativeContextPrototype, type NativeContext } from './node-internals';
 
 /** The addon's core. Each feature declares its own functions and asks for them by type. */
 export interface CoreBinding {
@@ -11,9 +12,17 @@ export interface CoreBinding {
   watchConnections(): void;
   messageCallback(): object;
   takeMessageSlot(connection: number, previous: object | true | undefined): boolean;
-  isInHandshakeCall(connection: number): boolean;
-  clearCertificates(connection: number): void;
+  claimContext(context: NativeContext): void;
   attachConnection(contextIdentity: number, twin: object): number;
+  isInHandshakeCall(connection: number): boolean;
+  isUnsafeToWrite(connection: number): boolean;
+  cutOff(connection: number): void;
+  serverName(connection: number): string;
+  peerChain(connection: number): Buffer[];
+  unreadInput(connection: number): Buffer;
+  sendCertificateUncompressed(connection: number, when: 'stapled' | 'always'): void;
+  makeRoomForCertificate(connection: number, selected: NativeContext): void;
+  recompressCertificates(context: NativeContext): void;
 }
 
 /** Bytes as a string, one character each, which the addon makes far faster than a Buffer. */
@@ -33,11 +42,8 @@ let addon: CoreBinding | undefined;
 export function binding<Feature = unknown>(): CoreBinding & Feature {
   if (!addon) {
     const loaded = loadAddon() as CoreBinding;
-    const external: { get?: () => unknown } | undefined = Object.getOwnPropertyDescriptor(
-      nativeContextPrototype(),
-      '_external',
-    );
-    if (external?.get) loaded.setHandler('contextExternal', external.get);
+    const getter = contextPointerGetter();
+    if (getter) loaded.setHandler('contextExternal', getter);
     addon = loaded;
   }
   return addon as CoreBinding & Feature;

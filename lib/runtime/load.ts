@@ -1,9 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { codedError, messageOf } from '../base/errors';
 
-// This file runs as part of dist/bundle.js.
-const PACKAGE_ROOT = join(__dirname, '..');
 const BUILD_ADVICE = 'Build one with: npm rebuild tlscraft --build-from-source';
 
 function describeRuntime(): string {
@@ -23,6 +22,46 @@ function foreignRuntime(): string | undefined {
   return undefined;
 }
 
+/** This file runs as part of dist/bundle.js, unless a bundler has moved it. */
+const packageRoot = (): string => join(__dirname, '..');
+
+function isBundled(): boolean {
+  try {
+    const manifest = readFileSync(join(packageRoot(), 'package.json'), 'utf8');
+    return (JSON.parse(manifest) as { name?: string }).name !== 'tlscraft';
+  } catch {
+    return true;
+  }
+}
+
+function bundledError(cause?: unknown): Error {
+  const advice =
+    'Mark the package external, as with --external:tlscraft, and install it beside the bundle';
+  return codedError(
+    'NO_BINARY',
+    `This copy of tlscraft is bundled, and cannot find its files. ${advice}`,
+    { cause },
+  );
+}
+
+export function loadDependency(name: string): unknown {
+  try {
+    return createRequire(__filename)(name);
+  } catch (cause) {
+    throw isBundled() ? bundledError(cause) : cause;
+  }
+}
+
+function findBinary(): string {
+  try {
+    return (loadDependency('node-gyp-build') as { path(root: string): string }).path(packageRoot());
+  } catch (cause) {
+    if (isBundled()) throw bundledError(cause);
+    const message = `tlscraft has no binary for ${describeRuntime()}. ${BUILD_ADVICE}`;
+    throw codedError('NO_BINARY', message, { cause });
+  }
+}
+
 export function loadAddon(): unknown {
   const foreign = foreignRuntime();
   if (foreign) {
@@ -31,16 +70,11 @@ export function loadAddon(): unknown {
       `tlscraft needs Node with OpenSSL. This is ${foreign}.`,
     );
   }
-  const load = createRequire(__filename);
-  let path: string;
+  const path = findBinary();
+  // From inside a bundle, the search may end at the application's own addon.
+  if (!basename(path).includes('tlscraft') && isBundled()) throw bundledError();
   try {
-    path = (load('node-gyp-build') as { path(root: string): string }).path(PACKAGE_ROOT);
-  } catch (cause) {
-    const message = `tlscraft has no binary for ${describeRuntime()}. ${BUILD_ADVICE}`;
-    throw codedError('NO_BINARY', message, { cause });
-  }
-  try {
-    return load(path);
+    return createRequire(__filename)(path);
   } catch (cause) {
     const message = `tlscraft's binary does not load on ${describeRuntime()}: ${messageOf(cause)}.`;
     throw codedError('UNSUPPORTED_RUNTIME', `${message} ${BUILD_ADVICE}`, { cause });

@@ -1,6 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
 import { certificateFromDer } from '../base/certificates';
-import { fromLatin1, type Latin1 } from './binding';
 
 export interface VerificationError {
   /** The name of OpenSSL's X509_V_ERR_ constant, such as `CERT_HAS_EXPIRED`. */
@@ -21,7 +20,7 @@ export interface VerificationResult {
 }
 
 export interface NativeVerification {
-  chain: Latin1[];
+  chain: Buffer[];
   errors: { number: number; message: string; depth: number }[];
 }
 
@@ -42,6 +41,13 @@ export const VERIFY_FLAGS = {
   noAlternativeChains: 0x100000,
   noTimeCheck: 0x200000,
 } as const;
+
+/** Alone, these would check nothing. OpenSSL does the like for the policy flags. */
+export function withImpliedFlags(flags: number): number {
+  const { crlCheck, crlCheckAll, extendedCrlSupport, useDeltaCrls } = VERIFY_FLAGS;
+  if (flags & useDeltaCrls) flags |= extendedCrlSupport;
+  return flags & (crlCheckAll | extendedCrlSupport) ? flags | crlCheck : flags;
+}
 
 /** In the order of their numbers. */
 const CODES = `OK
@@ -82,6 +88,6 @@ export function toVerificationResult(report: NativeVerification): VerificationRe
     message,
     depth,
   }));
-  const chain = report.chain.map((der) => certificateFromDer(fromLatin1(der)));
+  const chain = report.chain.map(certificateFromDer);
   return { valid: errors.length === 0, chain, ...(errors[0] && { error: errors[0] }), errors };
 }

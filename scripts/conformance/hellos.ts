@@ -12,7 +12,7 @@ import {
   trackClientHellos,
   type ClientHello,
 } from 'tlscraft';
-import { toRecords } from '../support/write-hello';
+import { toRecords } from '../../lib/wire/records';
 import type { Case } from './types';
 
 export interface HelloEntry {

@@ -5,8 +5,8 @@ import * as net from 'node:net';
 import * as tls from 'node:tls';
 import * as tlscraft from 'tlscraft';
 import { fixture } from '../../examples/support/fixtures';
+import { toRecords } from '../../lib/wire/records';
 import { mutate, pick } from '../support/mutate';
-import { toRecords } from '../support/write-hello';
 import { EXTENSION, SERVER_FAULTS, type Tally } from './protocol';
 
 const HOST = '127.0.0.1';

@@ -55,6 +55,12 @@ Connection::Connection(Instance& instance, SSL* ssl, Napi::Object twin)
 
 Connection::~Connection() { Forget(); }
 
+bool Connection::IsUnsafeToWrite() const {
+  // OpenSSL does not announce every return to a paused handshake, so only waiting for input counts.
+  bool resting = !in_handshake_call_ && (SSL_in_before(ssl_) || SSL_want_read(ssl_));
+  return SSL_in_init(ssl_) && !resting;
+}
+
 void Connection::Detach() {
   // An observer may hold the last reference to the SSL, and so to this object.
   SslPointer keep_alive = Share(ssl_);

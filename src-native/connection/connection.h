@@ -32,6 +32,9 @@ class Connection {
   // Whether OpenSSL's handshake code is on the stack now.
   bool in_handshake_call() const { return in_handshake_call_; }
 
+  // Whether SSL_write could find a handshake in the middle of a step, and send its data as it is.
+  bool IsUnsafeToWrite() const;
+
   // This connection's observer of class T, made at first use.
   template <typename T>
   T& observer() {
@@ -119,5 +122,10 @@ class Connection {
   // Two copies of the package can share one binary, and then one SSL.
   std::unique_ptr<Connection> next_;
 };
+
+// The connection that a binding's first argument names. Null once its SSL is freed.
+inline Connection* ConnectionOf(const Napi::CallbackInfo& info) {
+  return Instance::Of(info.Env()).FindConnection(info[0]);
+}
 
 }  // namespace tlscraft

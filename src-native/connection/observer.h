@@ -21,7 +21,16 @@ struct Message {
 class Observer {
  public:
   // A connection has at most one observer of each kind. They are told in this order.
-  enum Kind { kExtensions, kRewriter, kMessageTap, kVerifier, kSigner, kKindCount };
+  enum Kind {
+    kSessionName,
+    kCompression,
+    kExtensions,
+    kRewriter,
+    kMessageTap,
+    kVerifier,
+    kSigner,
+    kKindCount
+  };
 
   virtual ~Observer() = default;
 

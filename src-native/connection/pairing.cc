@@ -1,6 +1,6 @@
-// What JavaScript's Connection asks of the native one.
+// Pairs JavaScript's Connection with the native one.
 #include "connection/connection.h"
-#include "connection/presets.h"
+#include "connection/context_state.h"
 #include "exports.h"
 #include "runtime/secure_context.h"
 #include "runtime/symbols.h"
@@ -9,6 +9,11 @@ namespace tlscraft {
 namespace {
 
 void WatchConnections(const Napi::CallbackInfo&) { Connection::WatchNewConnections(); }
+
+// (nativeContext)
+void ClaimContext(const Napi::CallbackInfo& info) {
+  ContextState::Of(info.Env(), SslContextOf(info[0])).Claim(Instance::Of(info.Env()));
+}
 
 // (the context's identity, twin) => the connection's id
 Napi::Value AttachConnection(const Napi::CallbackInfo& info) {
@@ -19,7 +24,8 @@ Napi::Value AttachConnection(const Napi::CallbackInfo& info) {
     Throw(info.Env(), "UNSUPPORTED_RUNTIME", "Could not find the SSL object of a new TLS socket");
   }
   Connection* connection = Connection::Attach(instance, ssl, info[1].As<Napi::Object>());
-  ApplyPresets(instance, *connection);
+  if (auto* context = ContextState::Find(SSL_get_SSL_CTX(ssl)))
+    context->OnPaired(instance, *connection);
   return Napi::Number::New(info.Env(), static_cast<double>(connection->id()));
 }
 
@@ -46,21 +52,9 @@ Napi::Value TakeMessageSlot(const Napi::CallbackInfo& info) {
       previous = reinterpret_cast<Connection::MessageCallback*>(other.Data());
     }
   }
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (connection) connection->TakeMessageSlot(previous);
   return Napi::Boolean::New(info.Env(), previous || info[1].IsUndefined());
-}
-
-// (connectionId)
-Napi::Value IsInHandshakeCall(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
-  return Napi::Boolean::New(info.Env(), connection && connection->in_handshake_call());
-}
-
-// SSL_certs_clear: (connectionId)
-void ClearCertificates(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
-  if (connection) SSL_certs_clear(connection->ssl());
 }
 
 }  // namespace
@@ -69,8 +63,7 @@ void ExportPairing(Napi::Object exports) {
   Export<WatchConnections>(exports, "watchConnections");
   Export<MessageCallback>(exports, "messageCallback");
   Export<TakeMessageSlot>(exports, "takeMessageSlot");
-  Export<IsInHandshakeCall>(exports, "isInHandshakeCall");
-  Export<ClearCertificates>(exports, "clearCertificates");
+  Export<ClaimContext>(exports, "claimContext");
   Export<AttachConnection>(exports, "attachConnection");
 }
 

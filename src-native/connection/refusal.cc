@@ -11,7 +11,16 @@ class ClosedOutput : public OutputFilter {
 
 }  // namespace
 
-void CutOff(SSL* ssl) { OutputFilter::Install<ClosedOutput>(ssl); }
+void CutOff(SSL* ssl) {
+  OutputFilter::Install<ClosedOutput>(ssl);
+  SSL_set_security_callback(
+      ssl, [](const SSL*, const SSL_CTX*, int, int, int, void*, void*) { return 0; });
+}
+
+void Abort(Connection& connection, const char* code, const std::string& message) {
+  CutOff(connection.ssl());
+  connection.CallJavaScript(Handler::kFail, [&](Napi::Env, auto call) { call(code, message); });
+}
 
 bool RefuseHello(SSL* ssl, unsigned char alert) {
   unsigned char finished = 0;
@@ -19,9 +28,6 @@ bool RefuseHello(SSL* ssl, unsigned char alert) {
   const unsigned char record[] = {SSL3_RT_ALERT, 3, 3, 0, 2, SSL3_AL_FATAL, alert};
   if (!renegotiating) BIO_write(SSL_get_wbio(ssl), record, sizeof(record));
   CutOff(ssl);
-  // With no version left to agree on, OpenSSL stops at its next step.
-  SSL_set_min_proto_version(ssl, TLS1_3_VERSION);
-  SSL_set_max_proto_version(ssl, TLS1_VERSION);
   return !renegotiating;
 }
 

@@ -1,3 +1,5 @@
+#include <openssl/err.h>
+
 #include "exports.h"
 #include "openssl/compression.h"
 #include "openssl/pointers.h"
@@ -49,7 +51,6 @@ void SetCompression(SSL_CTX* context, Napi::Value list) {
   }
   PreferCompression(context, algorithms);
   SSL_CTX_clear_options(context, off);
-  CompressCertificates(context);
 }
 
 void Apply(SSL_CTX* context, Napi::Object settings) {
@@ -81,17 +82,39 @@ void Apply(SSL_CTX* context, Napi::Object settings) {
   });
   with("commands", [&](Value commands) { RunCommands(context, commands); });
   with("certificateCompression", [&](Value list) { SetCompression(context, list); });
+  // A command may have replaced the certificate or its chain.
+  CompressCertificates(context);
 }
 
-// (nativeContext, settings)
-void ConfigureContext(const Napi::CallbackInfo& info) {
+// A context with what decides whether `context` would refuse a setting.
+ContextPointer StandInFor(Napi::Env env, SSL_CTX* context) {
+  ContextPointer copy(SSL_CTX_new(TLS_method()));
+  Check(env, copy != nullptr, "SSL_CTX_new");
+  SSL_CTX_set_security_level(copy.get(), 0);
+  X509* current = SSL_CTX_get0_certificate(context);
+  // The walk skips a certificate that still waits for its key, and could not come back to one.
+  if (current && SSL_CTX_get0_privatekey(context)) {
+    for (int step = SSL_CERT_SET_FIRST; SSL_CTX_set_current_cert(context, step);
+         step = SSL_CERT_SET_NEXT) {
+      SSL_CTX_use_cert_and_key(copy.get(), SSL_CTX_get0_certificate(context),
+                               SSL_CTX_get0_privatekey(context), nullptr, 1);
+    }
+    SSL_CTX_select_current_cert(context, current);
+  }
+  if (current) SSL_CTX_use_certificate(copy.get(), current);
+  SSL_CTX_set_security_level(copy.get(), SSL_CTX_get_security_level(context));
+  ERR_clear_error();
+  return copy;
+}
+
+// (nativeContext, settings) => whether the context's last certificate has its key
+bool ConfigureContext(const Napi::CallbackInfo& info) {
   Napi::Object settings = info[1].As<Napi::Object>();
   // A rehearsal, so that a refused setting leaves the real context as it was.
-  ContextPointer rehearsal(SSL_CTX_new(TLS_method()));
-  Check(info.Env(), rehearsal != nullptr, "SSL_CTX_new");
-  SSL_CTX_set_security_level(rehearsal.get(), SSL_CTX_get_security_level(SslContextOf(info[0])));
-  Apply(rehearsal.get(), settings);
-  Apply(SslContextOf(info[0]), settings);
+  Apply(StandInFor(info.Env(), SslContextOf(info[0])).get(), settings);
+  SSL_CTX* context = SslContextOf(info[0]);
+  Apply(context, settings);
+  return SSL_CTX_check_private_key(context) == 1;
 }
 
 // SSL_get1_supported_ciphers: the suites that the versions and the security level leave usable.

@@ -3,6 +3,8 @@
 // The context's certificate callback would be simpler, but newer Nodes keep a check of their own
 // there, and it cannot be read back. The connection's verify callback is told of each step and not
 // of the end. So at the first step we verify the chain apart, to its end, and ask with that.
+#include <algorithm>
+
 #include "connection/connection.h"
 #include "exports.h"
 #include "openssl/pointers.h"
@@ -41,31 +43,55 @@ class Verifier : public Observer {
   }
 
   int Step(int ok, X509_STORE_CTX* context) {
-    if (!X509_STORE_CTX_get0_parent_ctx(context)) {
-      if (!decision_) decision_ = Ask(context);
-      if (*decision_ != kKeepVerdict) X509_STORE_CTX_set_error(context, *decision_);
-      if (*decision_ > kAccept) {
-        // A client ignores a failure in Node's mode, SSL_VERIFY_NONE.
-        SSL* ssl = connection_.ssl();
-        SSL_set_verify(ssl, SSL_get_verify_mode(ssl) | SSL_VERIFY_PEER, nullptr);
-        return 0;
-      }
+    if (!X509_STORE_CTX_get0_parent_ctx(context) && !Judge(ok, context)) {
+      // A client ignores a failure in Node's mode, SSL_VERIFY_NONE.
+      SSL* ssl = connection_.ssl();
+      SSL_set_verify(ssl, SSL_get_verify_mode(ssl) | SSL_VERIFY_PEER, nullptr);
+      return 0;
     }
     return previous_ ? previous_(ok, context) : 1;
   }
 
-  int Ask(X509_STORE_CTX* original) {
+  // Sets the error that stands after this step. False ends the handshake.
+  bool Judge(int ok, X509_STORE_CTX* context) {
+    if (!decision_) decision_ = AskAboutCopy(context);
+    if (Fault fault = Fault::CurrentOf(context);
+        !ok && *decision_ <= kAccept && !TakeShown(fault)) {
+      // Node adds a fault of its own for a compromised CA. The listeners may refuse, and not
+      // excuse.
+      shown_.push_back(fault);
+      int second = Ask(X509_STORE_CTX_get0_chain(context));
+      decision_ = second > kAccept ? second : kKeepVerdict;
+    }
+    if (*decision_ != kKeepVerdict) X509_STORE_CTX_set_error(context, *decision_);
+    return *decision_ <= kAccept;
+  }
+
+  bool TakeShown(Fault fault) {
+    auto found = std::find(expected_.begin(), expected_.end(), fault);
+    if (found == expected_.end()) return false;
+    expected_.erase(found);
+    return true;
+  }
+
+  int AskAboutCopy(X509_STORE_CTX* original) {
+    ErrorQueueGuard guard;
+    StoreContextPointer copy(X509_STORE_CTX_new());
+    bool ready = copy &&
+                 X509_STORE_CTX_init(copy.get(), X509_STORE_CTX_get0_store(original),
+                                     X509_STORE_CTX_get0_cert(original),
+                                     X509_STORE_CTX_get0_untrusted(original)) &&
+                 X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(copy.get()),
+                                        X509_STORE_CTX_get0_param(original));
+    if (!ready) return X509_V_ERR_INVALID_CALL;
+    expected_ = shown_ = VerifyToEnd(copy.get());
+    return Ask(X509_STORE_CTX_get0_chain(copy.get()));
+  }
+
+  int Ask(STACK_OF(X509) * chain) {
     int decision = X509_V_ERR_INVALID_CALL;
     connection_.CallJavaScript(Handler::kVerifyCertificate, [&](Napi::Env env, auto call) {
-      StoreContextPointer copy(X509_STORE_CTX_new());
-      bool ready = copy &&
-                   X509_STORE_CTX_init(copy.get(), X509_STORE_CTX_get0_store(original),
-                                       X509_STORE_CTX_get0_cert(original),
-                                       X509_STORE_CTX_get0_untrusted(original)) &&
-                   X509_VERIFY_PARAM_set1(X509_STORE_CTX_get0_param(copy.get()),
-                                          X509_STORE_CTX_get0_param(original));
-      Check(env, ready, "X509_STORE_CTX_init");
-      decision = call(VerifyAndReport(env, copy.get())).template As<Napi::Number>().Int32Value();
+      decision = call(ToReport(env, chain, shown_)).template As<Napi::Number>().Int32Value();
     });
     return decision;
   }
@@ -73,16 +99,31 @@ class Verifier : public Observer {
   Connection& connection_;
   SSL_verify_cb previous_ = nullptr;
   std::optional<int> decision_;
+  std::vector<Fault> shown_;
+  // Those of them that the real verification has yet to meet.
+  std::vector<Fault> expected_;
 };
+
+// (connectionId) => the report, without a chain, of the verdict that a resumed session carries
+Napi::Value SessionVerdict(const Napi::CallbackInfo& info) {
+  Connection* connection = ConnectionOf(info);
+  int verdict = connection ? SSL_get_verify_result(connection->ssl()) : X509_V_ERR_INVALID_CALL;
+  std::vector<Fault> faults;
+  if (verdict != X509_V_OK) faults.push_back({verdict, 0});
+  return ToReport(info.Env(), nullptr, faults);
+}
 
 // SSL_set_verify: (connectionId)
 void TakeVerifySlot(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (connection) connection->observer<Verifier>().TakeSlot();
 }
 
 }  // namespace
 
-void ExportVerifier(Napi::Object exports) { Export<TakeVerifySlot>(exports, "takeVerifySlot"); }
+void ExportVerifier(Napi::Object exports) {
+  Export<TakeVerifySlot>(exports, "takeVerifySlot");
+  Export<SessionVerdict>(exports, "sessionVerdict");
+}
 
 }  // namespace tlscraft

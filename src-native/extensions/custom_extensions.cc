@@ -3,10 +3,9 @@
 #include <openssl/ssl.h>
 
 #include "connection/connection.h"
-#include "connection/presets.h"
+#include "connection/context_state.h"
 #include "exports.h"
 #include "extensions/exchange.h"
-#include "openssl/compression.h"
 #include "runtime/secure_context.h"
 
 namespace tlscraft {
@@ -36,6 +35,15 @@ int OnAdd(SSL* ssl, unsigned int type, unsigned int message, const unsigned char
   return 1;
 }
 
+// OpenSSL takes an answer to a type that it did not offer itself for an error.
+int OnAddOrOffer(SSL* ssl, unsigned int type, unsigned int message, const unsigned char** out,
+                 size_t* out_size, X509* certificate, size_t chain_index, int* alert,
+                 void* instance_id) {
+  int added =
+      OnAdd(ssl, type, message, out, out_size, certificate, chain_index, alert, instance_id);
+  return added == 0 && message == SSL_EXT_CLIENT_HELLO ? 1 : added;
+}
+
 int OnParse(SSL* ssl, unsigned int type, unsigned int message, const unsigned char* data,
             size_t size, X509* certificate, size_t chain_index, int* alert, void* instance_id) {
   ExtensionExchange* exchange = ExchangeOf(ssl, instance_id);
@@ -46,11 +54,12 @@ int OnParse(SSL* ssl, unsigned int type, unsigned int message, const unsigned ch
   return !refusal;
 }
 
-// SSL_CTX_add_custom_ext: (nativeContext, type) => false if the type is taken
+// SSL_CTX_add_custom_ext: (nativeContext, type, alwaysOffered) => false if the type is taken
 Napi::Value RegisterExtensionType(const Napi::CallbackInfo& info) {
   void* instance_id = reinterpret_cast<void*>(Instance::Of(info.Env()).id());
-  int added = SSL_CTX_add_custom_ext(SslContextOf(info[0]), Uint32Of(info[1]), kEveryMessage, OnAdd,
-                                     nullptr, instance_id, OnParse, instance_id);
+  int added = SSL_CTX_add_custom_ext(SslContextOf(info[0]), Uint32Of(info[1]), kEveryMessage,
+                                     BoolOf(info[2]) ? OnAddOrOffer : OnAdd, nullptr, instance_id,
+                                     OnParse, instance_id);
   return Napi::Boolean::New(info.Env(), added == 1);
 }
 
@@ -67,20 +76,15 @@ void SetExtensionTable(const Napi::CallbackInfo& info) {
   // A closed context has no later connections, and removing an extension from it is no error.
   SSL_CTX* context = SslContextUnlessClosed(info[0]);
   if (!context) return;
-  SetPreset(
-      Instance::Of(info.Env()), context, ExtensionExchange::kKind,
-      [table](Connection& connection) { connection.observer<ExtensionExchange>().Use(table); });
+  ContextState::Of(info.Env(), context)
+      .SetPreset(
+          Instance::Of(info.Env()), ExtensionExchange::kKind,
+          [table](Connection& connection) { connection.observer<ExtensionExchange>().Use(table); });
 }
 
 // (connectionId) => type, message and size as 16 bits each, then the data, for each extension
 Napi::Value TakeReceivedExtensions(const Napi::CallbackInfo& info) {
   return ToLatin1(info.Env(), Instance::Of(info.Env()).EmptyMailbox(info[0]));
-}
-
-// A server compresses its Certificate once, for all connections, and so without our extensions.
-void SendCertificateUncompressed(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
-  if (connection) SSL_set_options(connection->ssl(), kNoSendingCompressedCertificates);
 }
 
 // SSL_extension_supported
@@ -94,7 +98,6 @@ void ExportCustomExtensions(Napi::Object exports) {
   Export<RegisterExtensionType>(exports, "registerExtensionType");
   Export<SetExtensionTable>(exports, "setExtensionTable");
   Export<TakeReceivedExtensions>(exports, "takeReceivedExtensions");
-  Export<SendCertificateUncompressed>(exports, "sendCertificateUncompressed");
   Export<IsPredefinedExtension>(exports, "isPredefinedExtension");
 }
 

@@ -44,7 +44,7 @@ class MessageTap : public Observer {
 
 // (connectionId, everything)
 void TapMessages(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (!connection) return;
   auto& tap = connection->observer<MessageTap>();
   if (BoolOf(info[1])) tap.WantEverything();

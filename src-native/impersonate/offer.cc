@@ -24,64 +24,38 @@ Napi::Value KnowsAlgorithms(const Napi::CallbackInfo& info) {
   return known;
 }
 
-// In the order of lib/impersonate/offer.ts.
-enum Argument {
-  kContext,
-  kSecurityLevel,
-  kMinVersion,
-  kMaxVersion,
-  kGroups,
-  kSchemes,
-  kProtocols,
-  kCompression,
-  kMaxFragmentCode,
-  kStaples,
-  kTimestamps,
-  kPostHandshakeAuth,
-  kTickets,
-  kEncryptThenMac,
-  kExtendedMasterSecret,
-  kSessionId
-};
-
+// (nativeContext, offer)
 void ConfigureOffer(const Napi::CallbackInfo& info) {
-  SSL_CTX* context = SslContextOf(info[kContext]);
+  SSL_CTX* context = SslContextOf(info[0]);
+  Napi::Object offer = info[1].As<Napi::Object>();
   auto check = [&](bool succeeded, const char* what) { Check(info.Env(), succeeded, what); };
-  auto has = [&](Argument flag) { return BoolOf(info[flag]); };
+  auto has = [&](const char* flag) { return BoolOf(offer.Get(flag)); };
 
-  SSL_CTX_set_security_level(context, Uint32Of(info[kSecurityLevel]));
-  SSL_CTX_set_min_proto_version(context, Uint32Of(info[kMinVersion]));
-  SSL_CTX_set_max_proto_version(context, Uint32Of(info[kMaxVersion]));
-  if (std::string groups = StringOf(info[kGroups]); !groups.empty()) {
+  SSL_CTX_set_security_level(context, Uint32Of(offer.Get("securityLevel")));
+  SSL_CTX_set_min_proto_version(context, Uint32Of(offer.Get("minVersion")));
+  SSL_CTX_set_max_proto_version(context, Uint32Of(offer.Get("maxVersion")));
+  if (std::string groups = StringOf(offer.Get("groups")); !groups.empty()) {
     check(SSL_CTX_set1_groups_list(context, groups.c_str()), "SSL_CTX_set1_groups_list");
   }
-  if (std::string schemes = StringOf(info[kSchemes]); !schemes.empty()) {
+  if (std::string schemes = StringOf(offer.Get("schemes")); !schemes.empty()) {
     check(SSL_CTX_set1_sigalgs_list(context, schemes.c_str()), "SSL_CTX_set1_sigalgs_list");
   }
-  if (Bytes protocols = FromLatin1(info[kProtocols]); !protocols.empty()) {
-    check(SSL_CTX_set_alpn_protos(context, protocols.data(), protocols.size()) == 0,
+  if (ByteView protocols = ViewOf(offer.Get("protocols")); protocols.size > 0) {
+    check(SSL_CTX_set_alpn_protos(context, protocols.data, protocols.size) == 0,
           "SSL_CTX_set_alpn_protos");
   }
   std::vector<int> algorithms;
-  for (Napi::Value id : ElementsOf(info[kCompression])) algorithms.push_back(Uint32Of(id));
+  for (Napi::Value id : ElementsOf(offer.Get("compression"))) algorithms.push_back(Uint32Of(id));
   if (PreferCompression(context, algorithms)) {
     SSL_CTX_clear_options(context, kNoReceivingCompressedCertificates);
   }
-  if (has(kStaples)) SSL_CTX_set_tlsext_status_type(context, TLSEXT_STATUSTYPE_ocsp);
-  if (has(kTimestamps)) {
-    // Unless an extension is registered for them, OpenSSL takes SCTs for an unsolicited answer.
-    unsigned int messages = SSL_EXT_CLIENT_HELLO | SSL_EXT_TLS1_2_SERVER_HELLO |
-                            SSL_EXT_TLS1_3_CERTIFICATE | SSL_EXT_TLS1_3_CERTIFICATE_REQUEST;
-    check(SSL_CTX_add_custom_ext(context, TLSEXT_TYPE_signed_certificate_timestamp, messages,
-                                 nullptr, nullptr, nullptr, nullptr, nullptr),
-          "SSL_CTX_add_custom_ext");
-  }
-  SSL_CTX_set_post_handshake_auth(context, has(kPostHandshakeAuth));
-  SSL_CTX_set_tlsext_max_fragment_length(context, Uint32Of(info[kMaxFragmentCode]));
-  if (!has(kTickets)) SSL_CTX_set_options(context, SSL_OP_NO_TICKET);
-  if (!has(kEncryptThenMac)) SSL_CTX_set_options(context, SSL_OP_NO_ENCRYPT_THEN_MAC);
-  if (!has(kExtendedMasterSecret)) SSL_CTX_set_options(context, SSL_OP_NO_EXTENDED_MASTER_SECRET);
-  if (!has(kSessionId)) SSL_CTX_clear_options(context, SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
+  if (has("staples")) SSL_CTX_set_tlsext_status_type(context, TLSEXT_STATUSTYPE_ocsp);
+  SSL_CTX_set_post_handshake_auth(context, has("postHandshakeAuth"));
+  SSL_CTX_set_tlsext_max_fragment_length(context, Uint32Of(offer.Get("maxFragmentCode")));
+  if (!has("tickets")) SSL_CTX_set_options(context, SSL_OP_NO_TICKET);
+  if (!has("encryptThenMac")) SSL_CTX_set_options(context, SSL_OP_NO_ENCRYPT_THEN_MAC);
+  if (!has("extendedMasterSecret")) SSL_CTX_set_options(context, SSL_OP_NO_EXTENDED_MASTER_SECRET);
+  if (!has("sessionId")) SSL_CTX_clear_options(context, SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
 }
 
 }  // namespace

@@ -60,12 +60,13 @@ class Rewriter : public Observer {
     hello_.clear();
     std::optional<Bytes> earlier = transcript_.Find(original);
     if (!earlier) return "OpenSSL's transcript was not found";
-    // The handler answers with the hello, with { resuming: hello }, or with nothing if it failed.
+    // The handler answers with { hello, resumes }, or with nothing if it failed.
     connection_.CallJavaScript(Handler::kRewriteHello, [&](Napi::Env env, auto call) {
-      Napi::Value answer = call(ToLatin1(env, original));
+      Napi::Value answer = call(ToBuffer(env, original));
       if (answer.IsUndefined()) return;
-      resumes = !answer.IsString();
-      hello_ = FromLatin1(resumes ? answer.template As<Napi::Object>().Get("resuming") : answer);
+      Napi::Object result = answer.template As<Napi::Object>();
+      resumes = BoolOf(result.Get("resumes"));
+      hello_ = ViewOf(result.Get("hello")).Copy();
     });
     if (hello_.empty()) return "it could not be built";
     ErrorQueueGuard guard;
@@ -75,14 +76,16 @@ class Rewriter : public Observer {
     return transcript_.Replace(*earlier, hello_) && swap_->Send(hello_) ? nullptr : "out of memory";
   }
 
-  void Fail(const char* problem) {
-    CutOff(connection_.ssl());
-    connection_.CallJavaScript(Handler::kRewriteFailed,
-                               [&](Napi::Env, auto call) { call(problem); });
+  void Fail(const std::string& problem) {
+    Abort(connection_, "REWRITE_FAILED", "The ClientHello could not be rewritten: " + problem);
   }
 
   // Kept, so that JavaScript can say what OpenSSL objected to, if it does.
   void OnAnswer(const Message& message) {
+    if (message.Is(SSL3_MT_HELLO_REQUEST)) {
+      connection_.CallJavaScript(Handler::kRenegotiationRefused,
+                                 [](Napi::Env, auto call) { call(); });
+    }
     if (hello_.empty()) return;
     last_answer_.assign(message.bytes.data, message.bytes.data + message.bytes.size);
     if (IsRetryRequest(message)) {
@@ -96,7 +99,7 @@ class Rewriter : public Observer {
   void ReportAnswer(int alert) {
     std::optional<uint32_t> limit = 0;
     connection_.CallJavaScript(Handler::kServerAnswer, [&](Napi::Env env, auto call) {
-      Napi::Value answer = call(ToLatin1(env, last_answer_), alert);
+      Napi::Value answer = call(ToBuffer(env, last_answer_), alert);
       limit = answer.IsUndefined() ? std::nullopt : std::optional(Uint32Of(answer));
     });
     if (!limit || alert != 0) return;
@@ -115,7 +118,7 @@ class Rewriter : public Observer {
 
 // (connectionId, reportsAnswers)
 void RewriteHellos(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (!connection) return;
   Check(info.Env(), connection->observer<Rewriter>().Install(BoolOf(info[1])), "BIO_new");
 }

@@ -49,7 +49,7 @@ void UseCallbackKey(const Napi::CallbackInfo& info) {
 
 // (connectionId, asynchronous)
 void PrepareSigner(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (!connection) return;
   auto& signer = connection->observer<HandshakeSigner>();
   if (BoolOf(info[1])) Check(info.Env(), signer.PrepareToWait(), "BIO_new");
@@ -57,7 +57,7 @@ void PrepareSigner(const Napi::CallbackInfo& info) {
 
 // (connectionId, signature | null) => whether the handshake can go on
 Napi::Value FinishSignature(const Napi::CallbackInfo& info) {
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (!connection) return Napi::Boolean::New(info.Env(), false);
   SslPointer keep_alive = Share(connection->ssl());
   Bytes signature = info[1].IsNull() ? Bytes() : ViewOf(info[1]).Copy();
@@ -81,7 +81,7 @@ bool ClientAccepts(SSL* ssl, X509* certificate, EVP_PKEY* key) {
 // resort.
 void SelectCertificate(const Napi::CallbackInfo& info) {
   SSL_CTX* context = SslContextOf(info[1]);
-  Connection* connection = Instance::Of(info.Env()).FindConnection(info[0]);
+  Connection* connection = ConnectionOf(info);
   if (!connection) return;
   X509* chosen = SSL_CTX_get0_certificate(context);
   for (int step = SSL_CERT_SET_FIRST; SSL_CTX_set_current_cert(context, step);

@@ -12,6 +12,11 @@ namespace tlscraft {
 constexpr uint64_t kNoSendingCompressedCertificates = uint64_t{1} << 32;
 constexpr uint64_t kNoReceivingCompressedCertificates = uint64_t{1} << 33;
 
+inline bool HasCompression() {
+  static const bool has = FindSymbol("SSL_CTX_compress_certs") != nullptr;
+  return has;
+}
+
 // SSL_CTX_set1_cert_comp_preference. False if the build has none of the algorithms.
 inline bool PreferCompression(SSL_CTX* context, std::vector<int> algorithms) {
   static auto* const prefer =

@@ -5,34 +5,31 @@
 namespace tlscraft {
 namespace {
 
-struct Fault {
-  int number;
-  int depth;
-};
-
 int RecordFault(int ok, X509_STORE_CTX* context) {
   // A nested context checks a CRL's issuer. Its failure comes back as a fault of the outer one.
   if (ok || X509_STORE_CTX_get0_parent_ctx(context)) return ok;
   static_cast<std::vector<Fault>*>(X509_STORE_CTX_get_app_data(context))
-      ->push_back({X509_STORE_CTX_get_error(context), X509_STORE_CTX_get_error_depth(context)});
+      ->push_back(Fault::CurrentOf(context));
   return 1;
 }
 
 }  // namespace
 
-Napi::Object VerifyAndReport(Napi::Env env, X509_STORE_CTX* context) {
+std::vector<Fault> VerifyToEnd(X509_STORE_CTX* context) {
   std::vector<Fault> faults;
-  Check(env, X509_STORE_CTX_set_app_data(context, &faults), "X509_STORE_CTX_set_ex_data");
+  if (!X509_STORE_CTX_set_app_data(context, &faults)) return {{X509_V_ERR_OUT_OF_MEM, 0}};
   X509_STORE_CTX_set_verify_cb(context, RecordFault);
   if (X509_verify_cert(context) != 1 && faults.empty()) {
     int number = X509_STORE_CTX_get_error(context);
     faults.push_back({number == X509_V_OK ? X509_V_ERR_UNSPECIFIED : number, 0});
   }
+  return faults;
+}
 
+Napi::Object ToReport(Napi::Env env, STACK_OF(X509) * built, const std::vector<Fault>& faults) {
   Napi::Array chain = Napi::Array::New(env);
-  STACK_OF(X509)* built = X509_STORE_CTX_get0_chain(context);
   for (int i = 0; i < sk_X509_num(built); i++) {
-    Append(chain, ToLatin1(env, ToDer(sk_X509_value(built, i), i2d_X509)));
+    Append(chain, ToBuffer(env, ToDer(sk_X509_value(built, i), i2d_X509)));
   }
   Napi::Array errors = Napi::Array::New(env);
   for (const Fault& fault : faults) {

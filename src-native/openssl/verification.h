@@ -3,10 +3,27 @@
 #include <napi.h>
 #include <openssl/x509_vfy.h>
 
+#include <vector>
+
 namespace tlscraft {
 
-// Runs X509_verify_cert to its end, past any fault, and returns
-// { chain: DER[], errors: { number, message, depth }[] }.
-Napi::Object VerifyAndReport(Napi::Env env, X509_STORE_CTX* context);
+struct Fault {
+  // An X509_V_ERR_.
+  int number;
+  int depth;
+
+  static Fault CurrentOf(const X509_STORE_CTX* context) {
+    return {X509_STORE_CTX_get_error(context), X509_STORE_CTX_get_error_depth(context)};
+  }
+  bool operator==(const Fault& other) const {
+    return number == other.number && depth == other.depth;
+  }
+};
+
+// Runs X509_verify_cert to its end, past any fault.
+std::vector<Fault> VerifyToEnd(X509_STORE_CTX* context);
+
+// { chain: DER[], errors: { number, message, depth }[] }
+Napi::Object ToReport(Napi::Env env, STACK_OF(X509) * chain, const std::vector<Fault>& faults);
 
 }  // namespace tlscraft

@@ -75,7 +75,8 @@ Napi::Value VerifyChain(const Napi::CallbackInfo& info) {
         "X509_STORE_CTX_init");
   X509_STORE_CTX_set0_crls(context.get(), crls.get());
   SetParameters(context.get(), info[4].As<Napi::Object>());
-  return VerifyAndReport(env, context.get());
+  std::vector<Fault> faults = VerifyToEnd(context.get());
+  return ToReport(env, X509_STORE_CTX_get0_chain(context.get()), faults);
 }
 
 // (nativeContext) => handle of its store as it is now

@@ -10,10 +10,12 @@
 namespace tlscraft {
 namespace {
 
-constexpr const char* kHandlerNames[] = {
-    "contextExternal", "addExtension",      "parseExtension",   "signHandshake",
-    "resumeHandshake", "noSignatureScheme", "handshakeMessage", "verifyCertificate",
-    "rewriteHello",    "rewriteFailed",     "serverAnswer"};
+constexpr const char* kHandlerNames[] = {"contextExternal",  "addExtension",
+                                         "parseExtension",   "signHandshake",
+                                         "resumeHandshake",  "noSignatureScheme",
+                                         "handshakeMessage", "verifyCertificate",
+                                         "rewriteHello",     "fail",
+                                         "serverAnswer",     "renegotiationRefused"};
 static_assert(std::size(kHandlerNames) == static_cast<size_t>(Handler::kCount));
 
 std::atomic<uintptr_t> last_instance_id{0};

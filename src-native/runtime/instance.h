@@ -24,8 +24,9 @@ enum class Handler {
   kHandshakeMessage,
   kVerifyCertificate,
   kRewriteHello,
-  kRewriteFailed,
+  kFail,
   kServerAnswer,
+  kRenegotiationRefused,
   kCount
 };
 

@@ -40,17 +40,6 @@ inline Napi::Value ToLatin1(Napi::Env env, ByteView bytes) {
   return {env, text};
 }
 
-inline Bytes FromLatin1(Napi::Value text) {
-  size_t size = 0;
-  NAPI_THROW_IF_FAILED(text.Env(),
-                       napi_get_value_string_latin1(text.Env(), text, nullptr, 0, &size), {});
-  Bytes bytes(size + 1);
-  napi_get_value_string_latin1(text.Env(), text, reinterpret_cast<char*>(bytes.data()), size + 1,
-                               &size);
-  bytes.pop_back();
-  return bytes;
-}
-
 inline uint32_t Uint32Of(Napi::Value value) { return value.As<Napi::Number>().Uint32Value(); }
 inline bool BoolOf(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
 inline std::string StringOf(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }

@@ -25,7 +25,7 @@ const files = { ca, 'id.pem': identity().key + identity().cert };
 async function fingerprintServer(options = '') {
   const session = shell(files);
   const server = session.serve(`fingerprint --port 0 --identity id.pem ${options}`);
-  const [, port] = await server.printed(/https:\/\/127\.0\.0\.1:(\d+)\//);
+  const [, port] = await server.printed(/https:\/\/localhost:(\d+)\//);
   return { ...session, server, port: Number(port) };
 }
 
@@ -43,6 +43,14 @@ describe('tlscraft fingerprint', () => {
     assert.equal((await server.ended).status, 0);
   });
 
+  it('warns of a hello without a name, and sees no shuffle in a client that has none', async () => {
+    const { port, server, read } = await fingerprintServer('--save spec.json');
+    for (const path of ['/', '/spec.json'])
+      assert.doesNotMatch(await httpsGet(port, { path, servername: '' }), /shuffle/);
+    await server.printed(/has no server name/);
+    assert.doesNotMatch(String(read('spec.json')), /shuffle/);
+  });
+
   it("keeps a client's text as text, on the page and in the log", async () => {
     const { port, server } = await fingerprintServer();
     const options = {
@@ -58,10 +66,13 @@ describe('tlscraft fingerprint', () => {
     await server.printed(/<script>\\u001b\[2J/);
   });
 
-  it('shows Chromium a page with its own JA4', async function () {
+  it('shows Chromium a page with its own JA4, and saves its name and its shuffle', async function () {
     needs(this, 'chromium', 'certutil');
-    const { port, server } = await fingerprintServer();
+    const { port, server, read } = await fingerprintServer('--save spec.json');
     const page = await browse(`https://localhost:${port}/`);
+    await server.printed(/shuffles its extensions/);
+    const { shuffleExtensions, extensions } = JSON.parse(String(read('spec.json')));
+    assert.deepEqual([shuffleExtensions, extensions.some(({ type }) => type === 0)], [true, true]);
     assert.match(page, /<h1>Your ClientHello<\/h1>.*TLS_AES_128_GCM_SHA256/s);
     assert.ok(server.output.stdout.includes(/id="ja4">(t13d\w+)</.exec(page)![1]));
   });

@@ -7,7 +7,7 @@ import { capabilities, configureContext, inspectContext, usePrivateKey } from 't
 import { CERT, CH, peers, texts } from '../extensions/support';
 import { contextWith, externalKey } from '../keys/support';
 import { fixturePath, identity, temporaryFolder } from '../support/fixtures';
-import { needs, start } from '../support/programs';
+import { needs, skip, start } from '../support/programs';
 import {
   attempt,
   captureWarnings,
@@ -192,6 +192,80 @@ describe('configureContext', () => {
     assert.equal(await errorWith({}, { ca }), 'UNABLE_TO_GET_ISSUER_CERT');
     assert.equal(await errorWith({ verifyFlags: ['partialChain'] }, { ca }), undefined);
     assert.equal(await errorWith({ verifyFlags: ['crlCheck'] }), 'UNABLE_TO_GET_CRL');
+    for (const verifyFlags of [['crlCheckAll'], ['useDeltaCrls'], ['extendedCrlSupport'], 0x8]) {
+      assert.equal(await errorWith({ verifyFlags }), 'UNABLE_TO_GET_CRL', String(verifyFlags));
+    }
+  });
+
+  it("changes nothing for a key that is not the certificate's, and warns of half a pair", async () => {
+    const warnings = captureWarnings();
+    const server = createServer();
+    const before = inspectContext(server);
+    const commands = { MaxProtocol: 'TLSv1.2', PrivateKey: fixturePath('client-key.pem') };
+    assert.throws(() => configured(server, { numTickets: 7, commands }), {
+      code: 'ERR_TLSCRAFT_COMMAND_FAILED',
+    });
+    assert.deepEqual(inspectContext(server), before);
+    await handshake(server);
+    configureContext(server, {
+      commands: { Certificate: fixturePath('client-cert.pem'), PrivateKey: commands.PrivateKey },
+    });
+    configureContext(createServer(), { commands: { PrivateKey: fixturePath('rsa-key.pem') } });
+    await new Promise(setImmediate);
+    assert.deepEqual(
+      warnings.map(({ code }) => code),
+      ['TLSCRAFT_NO_KEY'],
+    );
+  });
+
+  describe('with compression', () => {
+    const settings = { certificateCompression: ['zlib'] };
+    beforeEach(function () {
+      if (!capabilities().certificateCompression)
+        skip(this, 'this Node cannot compress certificates');
+    });
+
+    it('keeps the staple, and still compresses for a client that wants none', async () => {
+      const server = configured(createServer(identity('chained')), settings);
+      server.on('OCSPRequest', (_cert, _issuer, done) => done(null, Buffer.from('staple')));
+      const secureContext = configured(clientContext(), settings);
+      const { ladder } = trace(secureContext);
+      const client = connect(await listen(server), { secureContext, requestOCSP: true } as any);
+      const [[staple], error] = await Promise.all([once(client, 'OCSPResponse'), greeted(client)]);
+      assert.deepEqual([String(staple), error], ['staple', undefined]);
+      await handshake(server, { secureContext });
+      assert.equal(ladder().match(/<CompressedCertificate/g)!.length, 1);
+    });
+
+    const { key, cert } = identity('chained');
+    const replacements = {
+      commands: (server) =>
+        configureContext(server, {
+          commands: {
+            Certificate: fixturePath('chained-cert.pem'),
+            PrivateKey: fixturePath('chained-key.pem'),
+          },
+        }),
+      "Node's own methods": ({ _sharedCreds: { context } }) => [
+        context.setCert(cert),
+        context.setKey(key),
+      ],
+      'usePrivateKey, on an SNI context that Node compresses': (server) => {
+        const context = clientContext({ ...identity(), ...settings } as any);
+        usePrivateKey(context, createPrivateKey(key), { cert });
+        server.addContext('localhost', context);
+      },
+    };
+    for (const [name, replace] of Object.entries(replacements)) {
+      it(`serves a certificate that was replaced through ${name}`, async () => {
+        const server = configured(createServer(), settings);
+        replace(server);
+        const { client } = await handshake(server, {
+          secureContext: configured(clientContext(), settings),
+        });
+        assert.equal(client.getPeerCertificate().subject.CN, 'chained');
+      });
+    }
   });
 
   it('runs SSL_CONF commands', async () => {

@@ -5,6 +5,7 @@ import { identity } from '../support/fixtures';
 import {
   assertAlert,
   attempt,
+  captureWarnings,
   clientContext,
   createServer,
   handshake,
@@ -118,6 +119,7 @@ for (const maxVersion of VERSIONS) {
 
 describe('onVerifyCertificate', () => {
   it('judges a certificate that a renegotiation asks for', async () => {
+    captureWarnings();
     const secureOptions = constants.SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION;
     const server = verifying(createServer({ maxVersion: 'TLSv1.2', secureOptions }), () => false);
     const { peer } = await handshake(server, identity('client'));

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { TlsAlert } from 'tlscraft';
-import { ALERTS } from '../../lib/connection/alert';
+import { ALERTS } from '../../lib/wire/alerts';
 import {
   assertAlert,
   attempt,

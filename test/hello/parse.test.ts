@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { parseClientHello, tlsNames } from 'tlscraft';
-import { writeClientHello } from '../../scripts/support/write-hello';
+import { writeClientHello } from '../support/write-hello';
 import { alpn, empty, groups, helloWith, schemes, sni, toRecords, versions } from './support';
 
 const ja4Of = (extensions, fields = {}) => parseClientHello(helloWith(extensions, fields)).ja4;

@@ -3,9 +3,9 @@ import {
   encodeProtocols,
   encodeVector,
   writeClientHello,
-} from '../../scripts/support/write-hello';
+} from '../support/write-hello';
 
-export { toRecords } from '../../scripts/support/write-hello';
+export { toRecords } from '../support/write-hello';
 
 export const sni = (name: string) => ({
   type: 0,

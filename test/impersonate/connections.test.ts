@@ -11,7 +11,7 @@ import { afterTest } from '../support/cleanup';
 import { identity } from '../support/fixtures';
 import { PRELUDE } from '../support/programs';
 import { connect, greeted, handshake, HOST, httpsGet, listen, streamPair } from '../support/tls';
-import { as, JA4, PROFILES, RETRY, trackingServer } from './support';
+import { as, CHROME_HTTP1_JA4, JA4, PROFILES, RETRY, trackingServer } from './support';
 
 const answerJa4 = (req, res) => res.end(getClientHello(req.socket)!.ja4);
 
@@ -84,7 +84,7 @@ describe('impersonate: connections', () => {
     });
     assert.equal(
       await httpsGet(port, { ...as('chrome'), ALPNProtocols: ['http/1.1'] } as any),
-      JA4.chrome.replace('h2', 'h1'),
+      CHROME_HTTP1_JA4,
     );
   });
 

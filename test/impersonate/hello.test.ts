@@ -23,7 +23,7 @@ import { as, helloOf, JA4, PROFILES, RETRY, specWith, trackingServer } from './s
 const typesOf = (hello) => hello.extensions.map(({ type }) => (isGrease(type) ? 'GREASE' : type));
 const dataOf = (hello, wanted) => hello.extensions.find(({ type }) => type === wanted)?.data;
 const profileOf = (name) =>
-  JSON.parse(readFileSync(join(ROOT, 'lib/impersonate/profiles', `${name}.json`), 'utf8'));
+  JSON.parse(readFileSync(join(ROOT, 'lib/impersonate/spec/profiles', `${name}.json`), 'utf8'));
 
 describe('impersonate: the hello', () => {
   for (const profile of PROFILES) {

@@ -10,11 +10,12 @@ import {
   onHandshakeMessage,
   parseClientHello,
 } from 'tlscraft';
-import { encodeVector } from '../../scripts/support/write-hello';
+import { encodeVector } from '../support/write-hello';
 import { CERT, CH, EE, register, SH12 } from '../extensions/support';
 import { identity } from '../support/fixtures';
 import {
   attempt,
+  captureWarnings,
   clientContext,
   connect,
   createServer,
@@ -249,6 +250,7 @@ describe('impersonate: safety', () => {
   });
 
   it('sends nothing at all when the rewrite cannot be made', async () => {
+    captureWarnings();
     const changed = as('chrome');
     configureContext(changed.secureContext, { commands: { MaxProtocol: 'TLSv1.2' } });
     const overfull = as(specWith([{ type: 99, data: '00'.repeat(40_000) }]));
@@ -280,6 +282,7 @@ describe('impersonate: safety', () => {
     const server = createServer({ maxVersion: 'TLSv1.2' });
     const { ladder } = trace(server);
     const { peer } = await handshake(server, as('chrome'));
+    captureWarnings();
     await new Promise((resolve) => peer.on('error', resolve).renegotiate({}, resolve));
     assert.match(ladder(), />HelloRequest <no_renegotiation/);
   });

@@ -43,3 +43,6 @@ export function specWith(extensions: object[] = [], fields = {}): any {
     ...fields,
   };
 }
+
+/** Chrome's, without h2 and so without ALPS. */
+export const CHROME_HTTP1_JA4 = 't13d1516h1_8daaf6152771_5b37b36a67c0';

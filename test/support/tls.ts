@@ -48,8 +48,14 @@ export function createServer(options: tls.TlsOptions = {}) {
 export const clientContext = (options: tls.SecureContextOptions = {}) =>
   tls.createSecureContext({ ca, ...options });
 
+/** `ca` beside a context would earn a warning. */
+function defaultsFor(options: any) {
+  const hasContext = options.secureContext ?? options.agent?.options?.secureContext;
+  return { host: HOST, servername: 'localhost', ...(!hasContext && { ca }) };
+}
+
 export function connect(port: number, options: tls.ConnectionOptions = {}) {
-  const socket = tls.connect({ port, host: HOST, servername: 'localhost', ca, ...options });
+  const socket = tls.connect({ port, ...defaultsFor(options), ...options });
   afterTest(() => socket.destroy());
   return socket.setNoDelay();
 }
@@ -101,7 +107,7 @@ export function assertAlert(error: any, name: string) {
 
 export function httpsGet(port: number, options: https.RequestOptions = {}): Promise<string> {
   return new Promise((resolve, reject) => {
-    const defaults = { port, host: HOST, servername: 'localhost', ca, agent: false };
+    const defaults = { port, ...defaultsFor(options), agent: false };
     https.get({ ...defaults, ...options }, (res) => resolve(text(res))).on('error', reject);
   });
 }

@@ -1,12 +1,14 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { certificateFromDer } from '../../base/certificates';
 import { codedError } from '../../base/errors';
-import { checkBoolean, checkChoice, checkObject, checkString } from '../../base/validate';
+import { checkOptions, warnIfSet } from '../../base/options';
+import { checkBoolean, checkChoice, checkString } from '../../base/validate';
 import { startPairing } from '../../connection/pairing';
 import type { PrivateKey } from '../../keys/types';
 import { createCertificate, DAY, encodeCertificate } from '../create-certificate';
 import { checkReason, createRevocationList } from '../create-crl';
 import { decodeCertificate } from '../describe';
+import { describeExtensions } from '../describe-extensions';
 import { toCertificate, toCertificateList, toSerialNumber } from '../inputs';
 import type { RevocationList } from '../objects';
 import { OID, type RevocationReason } from '../oids';
@@ -28,6 +30,7 @@ const USAGES = {
   client: ['clientAuth'],
   both: ['serverAuth', 'clientAuth'],
 };
+const NEW_ROOT_OPTIONS = ['subject', 'days', 'notAfter', 'pathLength', 'nameConstraints'] as const;
 const KEY_IDENTIFIERS: string[] = [OID.subjectKeyIdentifier, OID.authorityKeyIdentifier];
 
 function folderAt(directory: unknown): FolderStorage {
@@ -60,7 +63,14 @@ export class CertificateAuthority {
 
   /** Makes a new CA. It refuses a folder that already has one. */
   static async create(options: CreateAuthorityOptions = {}): Promise<CertificateAuthority> {
-    checkObject(options, 'options');
+    checkOptions(options, 'CertificateAuthority.create', [
+      'directory',
+      'keyType',
+      'password',
+      'signingKey',
+      'certificate',
+      ...NEW_ROOT_OPTIONS,
+    ]);
     const {
       directory,
       password,
@@ -71,6 +81,10 @@ export class CertificateAuthority {
       nameConstraints,
     } = options;
     if (password !== undefined) checkString(password, 'password');
+    if (options.certificate !== undefined)
+      warnIfSet(options, NEW_ROOT_OPTIONS, 'when a CA adopts a certificate');
+    if (options.signingKey !== undefined)
+      warnIfSet(options, ['keyType', 'password'], "beside a CA's signingKey");
     const records = new Records(
       directory === undefined ? new MemoryStorage() : folderAt(directory),
     );
@@ -104,7 +118,7 @@ export class CertificateAuthority {
     directory: string,
     options: OpenAuthorityOptions = {},
   ): Promise<CertificateAuthority> {
-    checkObject(options, 'options');
+    checkOptions(options, 'CertificateAuthority.open', ['password', 'signingKey']);
     const records = new Records(folderAt(directory));
     const chain = await records.openChain();
     const signingKey =
@@ -120,7 +134,20 @@ export class CertificateAuthority {
 
   /** Issues and records a certificate. It makes the key too, unless given `publicKey` or `request`. */
   async issue(options: IssueOptions): Promise<Identity> {
-    checkObject(options, 'options');
+    checkOptions(options, 'issue', [
+      'usage',
+      'subject',
+      'altNames',
+      'publicKey',
+      'request',
+      'keyType',
+      'storeKey',
+      'days',
+      'notBefore',
+      'notAfter',
+      'crlUrls',
+      'extensions',
+    ]);
     const { subject, altNames, request, days, notBefore, notAfter, crlUrls, extensions } = options;
     const extendedKeyUsage =
       USAGES[checkChoice(options.usage ?? 'server', 'usage', ['server', 'client', 'both'])];
@@ -129,6 +156,7 @@ export class CertificateAuthority {
       options.publicKey === undefined && request === undefined
         ? await generateKey(options.keyType)
         : undefined;
+    if (!key) warnIfSet(options, ['keyType'], 'beside publicKey or request');
     const fields = {
       subject,
       altNames,
@@ -152,7 +180,7 @@ export class CertificateAuthority {
     certificate: X509Certificate | string,
     options: Pick<IssueOptions, 'days' | 'notAfter'> = {},
   ): Promise<Identity> {
-    checkObject(options, 'options');
+    checkOptions(options, 'renew', ['days', 'notAfter']);
     const old = await this.#issued(certificate);
     if (this.isRevoked(old)) throw codedError('REVOKED', 'A revoked certificate cannot be renewed');
     const { subjectDer, extensions, notBefore, notAfter } = decodeCertificate(old);
@@ -163,7 +191,9 @@ export class CertificateAuthority {
         ...this.#issuing,
         days,
         notAfter: options.notAfter,
-        extensions: extensions.filter(({ oid }) => !KEY_IDENTIFIERS.includes(oid)),
+        extensions: describeExtensions(extensions).extensions.filter(
+          ({ oid }) => !KEY_IDENTIFIERS.includes(oid),
+        ),
       },
       { name: subjectDer, publicKey: old.publicKey, altNames: undefined },
     );
@@ -179,7 +209,7 @@ export class CertificateAuthority {
     certificate: X509Certificate | string,
     options: { reason?: RevocationReason } = {},
   ): Promise<RevocationList> {
-    checkObject(options, 'options');
+    checkOptions(options, 'revoke', ['reason']);
     const reason = checkReason(options.reason, 'reason');
     const { serialNumber, publicKey } = await this.#issued(certificate);
     const revocation = { date: new Date(), reason };
@@ -228,7 +258,7 @@ export class CertificateAuthority {
   }) as SniCallback & ((options?: SniOptions) => SniCallback);
 
   #minter(options: SniOptions): SniCallback {
-    checkObject(options, 'options');
+    checkOptions(options, 'sniCallback', ['cacheSize', 'allow', 'keyType']);
     const intermediates = this.#intermediates.map(({ raw }) => raw);
     return new Minter(this.#issuing, intermediates, { ...options }).callback;
   }

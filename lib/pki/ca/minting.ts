@@ -4,11 +4,10 @@ import { createSecureContext, type SecureContext } from 'node:tls';
 import { codedError } from '../../base/errors';
 import { checkFunction, checkInteger } from '../../base/validate';
 import type { Connection } from '../../connection/connection';
-import type { ContextFeature, ContextState } from '../../connection/context-state';
-import { applyToTarget } from '../../connection/target';
+import { ContextState, type ContextFeature } from '../../connection/context-state';
 import { native as keys, type KeyHandle } from '../../keys/native';
 import { importKeyObject } from '../../keys/native-key';
-import type { NativeContext } from '../../runtime/node-internals';
+import { nativeContextOf } from '../../runtime/contexts';
 import { DAY, encodeCertificate, type CertificateOptions } from '../create-certificate';
 import { toHostName } from '../general-names';
 import { MAX_COMMON_NAME } from '../names';
@@ -41,13 +40,13 @@ class ServersOwnTrust implements ContextFeature {
 
   constructor(private readonly minted: ContextState) {}
 
-  lendTo({ handle }: Connection): () => void {
+  lendTo({ node }: Connection): () => void {
     const use = (store: StoreHandle): void => {
       native().shareStore(this.minted.native, store);
       native().closeStore(store);
     };
     const own = native().holdStore(this.minted.native);
-    use(native().holdStore(handle._secureContext.context));
+    use(native().holdStore(node.context));
     return () => use(own);
   }
 }
@@ -117,9 +116,9 @@ export class Minter {
     });
     // Node's own options would parse the key again for each host.
     const secureContext = createSecureContext({ ca: [] });
-    const context = secureContext.context as NativeContext;
+    const context = nativeContextOf(secureContext);
     keys().useNativeKey(context, leaf, this.intermediates, handle);
-    applyToTarget(secureContext, (state) => void state.feature(ServersOwnTrust));
+    ContextState.of(context).feature(ServersOwnTrust);
     return secureContext;
   }
 }
