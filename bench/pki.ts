@@ -1,15 +1,10 @@
 import { createPrivateKey, createPublicKey, randomBytes, webcrypto } from 'node:crypto';
 import * as peculiar from '@peculiar/x509';
 import forge from 'node-forge';
-import {
-  CertificateAuthority,
-  createCertificate,
-  createPkcs12,
-  readKeyMaterial,
-} from 'tlscraft/pki';
-import { interleave } from './support/pair';
+import { createCertificate, createPkcs12, readKeyMaterial } from 'tlscraft/pki';
+import { race, rate } from './support/race';
 import { medianRatio, report, timeInTurn } from './support/report';
-import { identity, stockClient, stockServer, type Variant } from './support/variant';
+import { identity } from './support/variants';
 
 const HOST = 'a.example.test';
 const ROOT_NAME = 'tlscraft test root';
@@ -88,28 +83,6 @@ function forgeIssuing(): () => string {
   };
 }
 
-function minting(nameOf: (connection: number) => string): Variant {
-  let connections = 0;
-  return {
-    async server() {
-      const { cert, key } = identity('ca');
-      const ca = await CertificateAuthority.create({ certificate: cert, signingKey: key });
-      return stockServer({ SNICallback: ca.sniCallback() });
-    },
-    client: () => ({
-      ...stockClient(),
-      get servername() {
-        return nameOf(connections++);
-      },
-    }),
-  };
-}
-
-export const variants = {
-  cached: minting(() => HOST),
-  fresh: minting((connection) => `h${connection}.example.test`),
-};
-
 export async function run(): Promise<void> {
   const ec = await timeInTurn(100, {
     ours: await ourIssuing('server'),
@@ -146,11 +119,10 @@ export async function run(): Promise<void> {
     );
   }
 
-  const samples = await interleave('pki', ['cached', 'fresh'], { count: 10, concurrency: 1 }, 100);
-  const times = (name: 'cached' | 'fresh'): number[] => samples(name, ({ elapsed }) => elapsed);
+  const [cached, fresh] = await race(['cachedHost', 'freshHost']);
   report(
-    'first handshake for a new host, time against a cached one',
-    medianRatio(times('fresh'), times('cached')),
+    'first handshake for a new host, server CPU against a cached one',
+    1 / rate(fresh, cached, ['server']),
     { max: 2 },
   );
 }

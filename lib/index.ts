@@ -10,14 +10,14 @@ export {
   type EngineCommand,
   type EngineMethod,
   type LoadEngineOptions,
-} from './keys/engine';
-export { createExternalKey, type ExternalKeyOptions } from './keys/external-key';
+} from './keys/sources/engine';
+export { createExternalKey, type ExternalKeyOptions } from './keys/sources/external';
 export {
   listProviders,
   loadProvider,
   type LoadProviderOptions,
   type Provider,
-} from './keys/provider';
+} from './keys/sources/provider';
 export type {
   LoadKeyOptions,
   PrivateKey,
@@ -25,7 +25,7 @@ export type {
   SignOptions,
   SignRequest,
 } from './keys/types';
-export { usePrivateKey, type UsePrivateKeyOptions } from './keys/use-key';
+export { usePrivateKey, type UsePrivateKeyOptions } from './keys/handshake/use-key';
 export type { Certificates } from './base/certificates';
 export {
   parseClientHello,

@@ -1,114 +1,108 @@
-// The servers or the clients of a suite's variants, driven by pair.ts. Arguments: suite, role.
+// The server or the client of one variant, driven by race.ts. Arguments: variant, role.
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as tls from 'node:tls';
-import { stockClient, stockServer, type Variant } from './variant';
+import {
+  churnContexts,
+  stockClient,
+  stockServer,
+  VARIANTS,
+  type Variant,
+  type VariantName,
+} from './variants';
 
 export interface Load {
-  count: number;
   concurrency?: number;
   /** What each client uploads after its handshake. */
   megabytes?: number;
 }
 
+/** Since it was last asked for. */
 export interface Usage {
-  /** Microseconds of CPU, on all threads. */
+  /** Microseconds of user and system time for each connection, on all threads. */
   cpu: number;
-  /** Microseconds of CPU on the event loop's thread. Linux only. */
+  /** The same on the event loop's thread. Linux only. */
   loop: number;
   /** The 99th percentile of the event loop's delay, in milliseconds. */
   delay: number;
+  /** The process's largest resident size ever, in MiB. */
+  peakMemory: number;
 }
 
-const [suite, role] = process.argv.slice(2);
-const socketPrototype = tls.TLSSocket.prototype as unknown as { _init: unknown };
-const nodeInit = socketPrototype._init;
-let patchedInit = nodeInit;
+const variant: Variant = VARIANTS[process.argv[2] as VariantName];
 const delays = monitorEventLoopDelay({ resolution: 5 });
-// Time on the clock would also count waiting for a core that the thread pool has taken.
 const mainThreadCpu = (): number =>
   process.platform === 'linux'
     ? parseInt(readFileSync('/proc/thread-self/schedstat', 'utf8')) / 1000
     : NaN;
 const MEGABYTE = Buffer.alloc(2 ** 20);
-let started = { cpu: process.cpuUsage(), loop: mainThreadCpu() };
-const clients = new Map<string, tls.ConnectionOptions>();
-let clientOptions: tls.ConnectionOptions | undefined;
+let connections = 0;
+let since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };
 
-async function connectOnce(port: number, megabytes: number): Promise<void> {
-  const socket = tls.connect({
-    port,
-    host: '127.0.0.1',
-    servername: 'localhost',
-    ...clientOptions,
-  });
+async function connectOnce(options: tls.ConnectionOptions, megabytes: number): Promise<void> {
+  const socket = tls.connect({ host: '127.0.0.1', servername: 'localhost', ...options });
   socket.setNoDelay().resume();
   await once(socket, 'secureConnect');
   for (let sent = 0; sent < megabytes; sent++) {
     if (!socket.write(MEGABYTE)) await once(socket, 'drain');
   }
   await once(socket.end(), 'close');
+  connections++;
 }
 
 const commands = {
-  async setUp(name: string): Promise<number> {
-    const { variants } = (await import(`../${suite}.js`)) as { variants: Record<string, Variant> };
-    const { server: makeServer = stockServer, client = stockClient } = variants[name] ?? {};
-    if (role === 'client') {
-      clients.set(name, await client());
-      return 0;
-    }
-    const server = await makeServer();
+  async listen(): Promise<number> {
+    const server = await (variant.server ?? stockServer)();
     server.on('connection', (socket) => socket.setNoDelay());
-    server.on('secureConnection', (socket: tls.TLSSocket) => socket.resume());
+    server.on('secureConnection', (socket: tls.TLSSocket) => {
+      connections++;
+      // A client is ended in mid-connection when the run is over.
+      socket.on('error', () => {}).resume();
+    });
     await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 1024 }), 'listening');
+    delays.enable();
     return (server.address() as AddressInfo).port;
   },
 
-  start(name: string): void {
-    // Stock variants run without the package's one patch.
-    if (socketPrototype._init !== nodeInit) patchedInit = socketPrototype._init;
-    socketPrototype._init = name.startsWith('stock') ? nodeInit : patchedInit;
-    clientOptions = clients.get(name);
-    delays.reset();
-    delays.enable();
-    started = { cpu: process.cpuUsage(), loop: mainThreadCpu() };
-  },
-
-  stop(): Usage {
-    const { user, system } = process.cpuUsage(started.cpu);
-    delays.disable();
-    const loop = mainThreadCpu() - started.loop;
-    return { cpu: user + system, loop, delay: delays.percentile(99) / 1e6 };
-  },
-
-  async load({
-    port,
-    count,
-    concurrency = 16,
-    megabytes = 0,
-  }: Load & { port: number }): Promise<void> {
-    let left = count;
+  /** Connects again and again, until the process is ended. */
+  connect({ port, concurrency = 16, megabytes = 0 }: Load & { port: number }): void {
+    const shared = (variant.client ?? stockClient)();
     const lane = async (): Promise<void> => {
-      while (left-- > 0) await connectOnce(port, megabytes);
+      for (;;) await connectOnce({ port, ...(variant.eachConnection?.() ?? shared) }, megabytes);
     };
-    await Promise.all(Array.from({ length: concurrency }, lane));
+    for (let started = 0; started < concurrency; started++) void lane();
   },
 
-  /** Calls a function that the suite exports. */
-  async call(exported: string): Promise<void> {
-    await ((await import(`../${suite}.js`)) as Record<string, () => unknown>)[exported]?.();
+  async waitFor(count: number): Promise<void> {
+    for (const goal = connections + count; connections < goal;) await sleep(50);
   },
 
+  usage(): Usage {
+    const { user, system } = process.cpuUsage(since.cpu);
+    const made = connections - since.connections;
+    const usage = {
+      cpu: (user + system) / made,
+      loop: (mainThreadCpu() - since.loop) / made,
+      delay: delays.percentile(99) / 1e6,
+      peakMemory: process.resourceUsage().maxRSS / 1024,
+    };
+    delays.reset();
+    since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };
+    return usage;
+  },
+
+  churnContexts,
+
+  /** In MiB, after forced collections. */
   async memory(): Promise<number> {
     for (let round = 0; round < 4; round++) {
       await sleep(20);
       globalThis.gc?.();
     }
-    return process.memoryUsage.rss();
+    return process.memoryUsage.rss() / 2 ** 20;
   },
 };
 

@@ -11,7 +11,7 @@ import { CliError, EXIT, FORCE, type Arguments, type Command, type Option } from
 import { checkOutput, writeOutput } from './files';
 import { ENGINE_OPTIONS, loadEngineKey, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';
-import { hasSecretFile, newPassword, secretOption, withSecret } from './secrets';
+import { hasSecretFile, hasSecretVariable, newPassword, secretOption, withSecret } from './secrets';
 
 const DIRECTORY: Record<string, Option> = {
   dir: { value: 'DIR', help: "The CA's folder. The default is ./ca" },
@@ -72,9 +72,7 @@ const init: Command = {
     };
     const signingKey = (await loadEngineKey(args))?.key;
     const encrypts =
-      args.flag('encrypt') ||
-      hasSecretFile(args, 'password') ||
-      Boolean(process.env.TLSCRAFT_PASSWORD);
+      args.flag('encrypt') || hasSecretFile(args, 'password') || hasSecretVariable('password');
     const password = encrypts
       ? await newPassword(args, 'password', "the CA's key", false)
       : undefined;

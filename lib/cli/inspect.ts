@@ -5,7 +5,7 @@ import {
   type KeyMaterial,
   type NameDescription,
 } from '../pki';
-import { belongsTo } from '../pki/chain-order';
+import { belongsTo } from '../pki/read/chain-order';
 import type { Command } from './command';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';

@@ -20,6 +20,8 @@ export function secretOption(kind: Kind, what: string): Record<string, Option> {
 export const hasSecretFile = (args: Arguments, kind: Kind): boolean =>
   args.text(`${kind}-file`) !== undefined;
 
+export const hasSecretVariable = (kind: Kind): boolean => Boolean(process.env[variableOf(kind)]);
+
 async function givenSecret(args: Arguments, kind: Kind): Promise<string | undefined> {
   const file = args.text(`${kind}-file`);
   return file === undefined

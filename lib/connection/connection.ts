@@ -19,7 +19,7 @@ export class Refusal {
 let turnScheduled = false;
 
 /** OpenSSL calls us outside Node's callback scope, where ticks and promises would stall. */
-export function scheduleTurn(): void {
+function scheduleTurn(): void {
   if (turnScheduled) return;
   turnScheduled = true;
   setImmediate(() => (turnScheduled = false));
@@ -35,12 +35,13 @@ export class Connection {
   readonly id: number;
   readonly node: NodeSocket;
   private readonly asyncContext = new AsyncResource('tlscraft.Connection');
-  private readonly states: object[] = [];
+  private readonly states = new Map<unknown, unknown>();
   private guardsWrites = false;
   private readyForCallbacks = false;
   private insideCallback = false;
   private failed = false;
-  private held: (() => void)[] | undefined;
+  private holds = 0;
+  private heldOutput: (() => void)[] | undefined;
 
   constructor(
     readonly socket: TLSSocket,
@@ -50,13 +51,13 @@ export class Connection {
     this.id = native().attachConnection(contextIdentity, this);
   }
 
-  /** A feature's latest state for this connection, found by its class. */
+  /** A feature's state for this connection, found by its class. */
   state<T>(State: StateClass<T>): T | undefined {
-    return this.states.findLast((each) => each instanceof State) as T | undefined;
+    return this.states.get(State) as T | undefined;
   }
 
   setState<T extends object>(state: T): T {
-    this.states.push(state);
+    this.states.set(state.constructor, state);
     return state;
   }
 
@@ -113,17 +114,34 @@ export class Connection {
   }
 
   /**
-   * Keeps writes and the end of the stream waiting until the returned function is called. Node's
-   * wrapper of a JavaScript stream asserts if they overlap with a handshake that we resume.
+   * For a handshake that native code has paused. When `work` is done, or the socket has closed
+   * first, `finish` lets OpenSSL go on, or fail, and Node is made to run it. `work` must not reject,
+   * nor settle while OpenSSL is on the stack.
    */
-  holdOutput(): () => void {
-    this.prepareForCallbacks();
-    const held: (() => void)[] = (this.held = []);
-    this.node.gateEnd((end) => this.unlessHeld(end));
-    return () => {
-      if (this.held === held) this.held = undefined;
-      for (const action of held.splice(0)) action();
+  hold<T>(work: Promise<T>, finish: (result: T | undefined) => void): void {
+    const { socket, node } = this;
+    let finished = false;
+    const end = (result?: T): void => {
+      if (finished) return;
+      finished = true;
+      socket.off('close', abandon).off('end', hangUp);
+      finish(result);
+      node.resumeHandshake();
+      if (--this.holds === 0) for (const action of this.heldOutput?.splice(0) ?? []) action();
     };
+    // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
+    const abandon = (): void => queueMicrotask(end);
+    // A peer that has stopped sending can never finish the handshake.
+    const hangUp = (): void => void socket.destroy();
+
+    this.prepareForCallbacks();
+    // Node's wrapper of a JavaScript stream asserts if output overlaps with a handshake that we resume.
+    if (!this.heldOutput) node.gateEnd((shutDown) => this.unlessHeld(shutDown));
+    this.heldOutput ??= [];
+    this.holds++;
+    socket.on('close', abandon).on('end', hangUp);
+    void work.then(end);
+    scheduleTurn();
   }
 
   /** A write in the middle of an OpenSSL call would go out before the handshake, unencrypted. */
@@ -131,14 +149,15 @@ export class Connection {
     if (this.guardsWrites) return;
     this.guardsWrites = true;
     this.node.gateWrites((write) => {
-      const mustWait = !this.held && (this.insideCallback || binding().isUnsafeToWrite(this.id));
+      const mustWait =
+        this.holds === 0 && (this.insideCallback || binding().isUnsafeToWrite(this.id));
       if (mustWait) setImmediate(() => this.unlessHeld(write));
       else this.unlessHeld(write);
     });
   }
 
   private unlessHeld(action: () => void): void {
-    if (this.held) this.held.push(action);
+    if (this.holds > 0) this.heldOutput?.push(action);
     else action();
   }
 

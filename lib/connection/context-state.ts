@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/internals';
+import type { NativeContext } from '../runtime/contexts';
 import type { Connection } from './connection';
 
 /** What one feature keeps for one context. */

@@ -10,7 +10,7 @@ import {
   onContextChange,
   wasClosedWithItsSocket,
 } from '../runtime/contexts';
-import type { NativeContext } from '../runtime/internals';
+import type { NativeContext } from '../runtime/contexts';
 import { ContextState } from './context-state';
 import { startPairing } from './pairing';
 

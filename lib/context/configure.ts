@@ -5,7 +5,7 @@ import { ContextState, type ContextFeature } from '../connection/context-state';
 import { applyToTarget, resolveTarget, type Target } from '../connection/target';
 import { binding } from '../runtime/binding';
 import { afterCertificateChange } from '../runtime/contexts';
-import type { NativeContext } from '../runtime/internals';
+import type { NativeContext } from '../runtime/contexts';
 import { VERIFY_FLAGS } from '../runtime/verification';
 import {
   COMPRESSION_ALGORITHMS,

@@ -6,41 +6,45 @@ import { codedError } from '../base/errors';
 import { isThenable, wrongResult } from '../base/validate';
 import { Refusal, type Connection } from '../connection/connection';
 import { connectionOf, type SocketOrRequest } from '../connection/lookup';
-import { fromLatin1, type Latin1 } from '../runtime/binding';
 import { ALERTS } from '../wire/alerts';
+import { EMPTY } from '../wire/constants';
 import { ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
-import { takeReceived, type ExtensionTable } from './table';
-import type { ExtensionInfo, PeerExtension, ReceivedExtension, RegisteredExtension } from './types';
+import type { ExtensionInfo, PeerExtension, RegisteredExtension } from './types';
 
 const CLIENT_HELLO = constants.SSL_EXT_CLIENT_HELLO;
 const REQUESTS = CLIENT_HELLO | constants.SSL_EXT_TLS1_3_CERTIFICATE_REQUEST;
 /** A peer can send tickets, or renegotiate, without end. */
 const KEPT_PER_TYPE_AND_MESSAGE = 16;
-const EMPTY = Buffer.alloc(0);
+
+/** A place in a Certificate message. */
+interface CertificateEntry {
+  der: Buffer;
+  chainIndex: number;
+}
 
 /** Where in the handshake OpenSSL is asking. */
 interface Place {
   message: number;
-  certificate: Latin1 | undefined;
-  chainIndex: number;
+  entry: CertificateEntry | undefined;
 }
 
-function infoFor(socket: TLSSocket, { certificate: der, chainIndex }: Place): ExtensionInfo {
-  if (!der) return { socket };
+function infoFor(socket: TLSSocket, { entry }: Place): ExtensionInfo {
+  if (!entry) return { socket };
+  const { der, chainIndex } = entry;
   let parsed: X509Certificate | undefined;
   return {
     socket,
     chainIndex,
     get certificate() {
-      return (parsed ??= certificateFromDer(fromLatin1(der)));
+      return (parsed ??= certificateFromDer(der));
     },
   };
 }
 
 /** The custom extensions of one connection. The addon has applied their restriction flags. */
 export class ExtensionExchange {
-  private history: ReceivedExtension[] | undefined;
+  readonly received: PeerExtension[] = [];
   /** By index: whether our last request carried the extension. */
   private requested: boolean[] | undefined;
   /** The bytes that we have added to the message that is being built. */
@@ -50,19 +54,13 @@ export class ExtensionExchange {
 
   constructor(
     private readonly connection: Connection,
-    private readonly table: ExtensionTable,
+    private readonly extensions: readonly RegisteredExtension[],
   ) {}
-
-  get received(): ReceivedExtension[] {
-    this.history ??= [];
-    if (this.table.isStatic) this.history.push(...takeReceived(this.connection));
-    return this.history;
-  }
 
   /** The addon asks only for messages in the mask, and copies the payload at once. */
   add(index: number, place: Place): Uint8Array | Refusal | null {
     const { message } = place;
-    const extension = this.table.extensions[index] as RegisteredExtension;
+    const extension = this.extensions[index] as RegisteredExtension;
     const payload = this.payloadFor(extension, place);
     if (payload instanceof Refusal) return payload;
     if (message & REQUESTS && extension.context & ANSWERS_ONLY) {
@@ -73,9 +71,9 @@ export class ExtensionExchange {
     return this.connection.fail(tooLarge(extension.extensionType, message, total));
   }
 
-  parse(index: number, place: Place, data: Latin1): Refusal | undefined {
+  parse(index: number, place: Place, data: Buffer): Refusal | undefined {
     const { message } = place;
-    const extension = this.table.extensions[index] as RegisteredExtension;
+    const extension = this.extensions[index] as RegisteredExtension;
     const type = extension.extensionType;
     if (!(extension.context & message)) {
       return this.unexpected(type, message, 'its context does not allow', ALERTS.illegal_parameter);
@@ -88,24 +86,17 @@ export class ExtensionExchange {
   }
 
   /** False for what a hello repeats after a HelloRetryRequest. */
-  private record(extension: ReceivedExtension): boolean {
-    if (!this.history && !this.table.isStatic) {
-      // Most connections get no second one, and a push would make room for 17.
-      this.history = [extension];
-      return true;
-    }
+  private record(extension: PeerExtension): boolean {
     const { received } = this;
-    let first: ReceivedExtension | undefined;
-    let count = 0;
-    for (const each of received) {
-      if (each.extensionType !== extension.extensionType || each.context !== extension.context)
-        continue;
-      first ??= each;
-      count++;
-    }
-    const isRepeatedHello = first?.context === CLIENT_HELLO && first.data === extension.data;
+    const earlier = received.filter(
+      (each) =>
+        each.extensionType === extension.extensionType && each.context === extension.context,
+    );
+    const [first] = earlier;
+    const isRepeatedHello = first?.context === CLIENT_HELLO && first.data.equals(extension.data);
     if (isRepeatedHello && !this.connection.node.isSecure) return false;
-    if (first && count >= KEPT_PER_TYPE_AND_MESSAGE) received.splice(received.indexOf(first), 1);
+    if (first && earlier.length >= KEPT_PER_TYPE_AND_MESSAGE)
+      received.splice(received.indexOf(first), 1);
     received.push(extension);
     return true;
   }
@@ -125,7 +116,7 @@ export class ExtensionExchange {
   private askParse(
     extension: RegisteredExtension,
     place: Place,
-    data: Latin1,
+    data: Buffer,
   ): Refusal | undefined {
     const { extensionType, parse, options, parseName } = extension;
     if (!parse) return undefined;
@@ -135,7 +126,7 @@ export class ExtensionExchange {
         options,
         extensionType,
         place.message,
-        fromLatin1(data),
+        Buffer.from(data),
         infoFor(connection.socket, place),
       ),
     );
@@ -168,12 +159,9 @@ export const extensionHandlers = {
     connection: Connection,
     index: number,
     message: number,
-    certificate: Latin1 | undefined,
-    chainIndex: number,
+    entry?: CertificateEntry,
   ): Uint8Array | number | undefined {
-    const result = connection
-      .state(ExtensionExchange)
-      ?.add(index, { message, certificate, chainIndex });
+    const result = connection.state(ExtensionExchange)?.add(index, { message, entry });
     return result instanceof Refusal ? result.alert : (result ?? undefined);
   },
 
@@ -181,17 +169,15 @@ export const extensionHandlers = {
     connection: Connection,
     index: number,
     message: number,
-    certificate: Latin1 | undefined,
-    chainIndex: number,
-    data: Latin1,
+    entry: CertificateEntry | undefined,
+    data: Buffer,
   ): number | undefined {
-    const place = { message, certificate, chainIndex };
-    return connection.state(ExtensionExchange)?.parse(index, place, data)?.alert;
+    return connection.state(ExtensionExchange)?.parse(index, { message, entry }, data)?.alert;
   },
 };
 
 /** The extensions of registered types that the peer has sent so far, in the order received. */
 export function getPeerExtensions(socket: SocketOrRequest): PeerExtension[] {
   const received = connectionOf(socket)?.state(ExtensionExchange)?.received ?? [];
-  return received.map((extension) => ({ ...extension, data: fromLatin1(extension.data) }));
+  return received.map((extension) => ({ ...extension, data: Buffer.from(extension.data) }));
 }

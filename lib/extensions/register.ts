@@ -5,15 +5,19 @@ import type { Connection } from '../connection/connection';
 import type { ContextFeature, ContextState } from '../connection/context-state';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
 import { binding, featureBinding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/internals';
-import { ALL_FLAGS, constants, MESSAGE_NAMES } from './constants';
+import type { NativeContext } from '../runtime/contexts';
+import { EMPTY } from '../wire/constants';
+import { ALL_FLAGS, ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { ExtensionExchange, extensionHandlers } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
-import { setTable, type ExtensionTable } from './table';
 import type { CustomExtensionOptions, RegisteredExtension } from './types';
 
 const native = featureBinding<{
   registerExtensionType(context: NativeContext, type: number, alwaysOffered: boolean): boolean;
+  setExtensionTable(
+    context: NativeContext,
+    rows: { type: number; mask: number; sentIn: number; payload: Uint8Array | undefined }[],
+  ): void;
   isPredefinedExtension(type: number): boolean;
 }>(extensionHandlers);
 
@@ -30,31 +34,31 @@ const CRYPTOPRO_WORKAROUND = 65000;
 class ContextExtensions implements ContextFeature {
   readonly api = 'addCustomExtension';
   // Replaced, never changed, so that a connection keeps the set that it started with.
-  private table: ExtensionTable = { extensions: [], isStatic: true };
+  private extensions: readonly RegisteredExtension[] = [];
   private usedCertificate = false;
   private readonly knownToOpenSsl = new Set<number>();
 
   constructor(private readonly context: ContextState) {}
 
   get active(): boolean {
-    return this.table.extensions.length > 0;
+    return this.extensions.length > 0;
   }
 
   attach(connection: Connection): void {
-    connection.setState(new ExtensionExchange(connection, this.table));
+    connection.setState(new ExtensionExchange(connection, this.extensions));
     if (this.usedCertificate && connection.node.isServer)
       binding().sendCertificateUncompressed(connection.id, 'always');
   }
 
   add(extension: RegisteredExtension): () => void {
     const type = extension.extensionType;
-    if (this.table.extensions.some((each) => each.extensionType === type)) throw duplicate(type);
-    const extended = [...this.table.extensions, extension];
+    if (this.extensions.some((each) => each.extensionType === type)) throw duplicate(type);
+    const extended = [...this.extensions, extension];
     checkStaticSizes(extended, type);
     this.makeKnown(type, false);
     this.replace(extended);
     this.usedCertificate ||= Boolean(extension.context & constants.SSL_EXT_TLS1_3_CERTIFICATE);
-    return () => this.replace(this.table.extensions.filter((each) => each !== extension));
+    return () => this.replace(this.extensions.filter((each) => each !== extension));
   }
 
   makeKnown(type: number, alwaysOffered: boolean): void {
@@ -65,7 +69,17 @@ class ContextExtensions implements ContextFeature {
   }
 
   private replace(extensions: RegisteredExtension[]): void {
-    this.table = setTable(this.context.native, extensions);
+    // All or none, since their sizes are summed in one place.
+    const areFixed = !extensions.some(({ add, context }) => add ?? context & ANSWERS_ONLY);
+    const rows = extensions.map(({ extensionType: type, context: mask, data, add }) => ({
+      type,
+      mask,
+      // A server may only answer what was offered, so a client that only reads still offers.
+      sentIn: (data ?? add) ? mask : mask & constants.SSL_EXT_CLIENT_HELLO,
+      payload: areFixed ? (data ?? EMPTY) : undefined,
+    }));
+    native().setExtensionTable(this.context.native, rows);
+    this.extensions = extensions;
   }
 }
 

@@ -1,6 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
 import type { TLSSocket } from 'node:tls';
-import type { Latin1 } from '../runtime/binding';
 
 export interface ExtensionInfo {
   socket: TLSSocket;
@@ -29,8 +28,6 @@ export interface PeerExtension {
   context: number;
   data: Buffer;
 }
-
-export type ReceivedExtension = Omit<PeerExtension, 'data'> & { data: Latin1 };
 
 /** The user's options, checked and copied. */
 export interface RegisteredExtension extends CustomExtensionOptions {

@@ -8,7 +8,7 @@ import type { ContextFeature } from '../connection/context-state';
 import { connectionOf, type SocketOrRequest } from '../connection/lookup';
 import { observeMessages } from '../connection/message-slot';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
-import { binding, featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
+import { binding, featureBinding } from '../runtime/binding';
 import { ALERTS } from '../wire/alerts';
 import { ParsedHello, type ClientHello } from '../wire/client-hello';
 import { Handshake, HANDSHAKE_RECORD } from '../wire/constants';
@@ -22,9 +22,9 @@ type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => unknown
 /** OpenSSL reports a hello in SSL 2's format under this content type. */
 const SSL2_HELLO = 0;
 
-function parse(bytes: Latin1): ClientHello | Error {
+function parse(bytes: Buffer): ClientHello | Error {
   try {
-    return new ParsedHello(fromLatin1(bytes));
+    return new ParsedHello(bytes);
   } catch (error) {
     return error as Error;
   }
@@ -51,10 +51,10 @@ function offersOf(hello: ClientHello): string {
 }
 
 class Observation {
-  private bytes: Latin1 | undefined;
+  private bytes: Buffer | undefined;
   private parsed: ClientHello | Error | undefined;
   /** The first hello, if it was seen before OpenSSL read it. */
-  private early: { bytes: Latin1; refusal: Refusal | undefined } | undefined;
+  private early: { bytes: Buffer; refusal: Refusal | undefined } | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -63,25 +63,31 @@ class Observation {
   ) {}
 
   get hello(): ClientHello | Error | undefined {
-    return this.bytes === undefined ? undefined : (this.parsed ??= parse(this.bytes));
+    if (this.parsed || !this.bytes) return this.parsed;
+    // A closed socket lingers until a full collection, and would keep these lists with it.
+    this.connection.socket.on(
+      'close',
+      () => this.parsed instanceof ParsedHello && (this.parsed = undefined),
+    );
+    return (this.parsed = parse(this.bytes));
   }
 
   /** Judges the hello from Node's buffer. False unless it is all there, and passes. */
   passesEarly(): boolean {
     if (this.bytes !== undefined) return !this.connection.socket.destroyed;
-    const bytes = wholeHelloIn(binding().unreadInput(this.connection.id))?.toString('latin1');
+    const bytes = wholeHelloIn(binding().unreadInput(this.connection.id));
     if (bytes === undefined) return false;
     this.early = { bytes, refusal: this.onMessage(false, HANDSHAKE_RECORD, bytes) };
     return !this.early.refusal;
   }
 
-  onMessage(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
+  onMessage(sent: boolean, contentType: number, bytes: Buffer): Refusal | undefined {
     const { early } = this;
     this.early = undefined;
-    if (early?.bytes === bytes) return early.refusal;
+    if (early?.bytes.equals(bytes)) return early.refusal;
     const isHello =
       contentType === SSL2_HELLO ||
-      (contentType === HANDSHAKE_RECORD && bytes.charCodeAt(0) === Handshake.clientHello);
+      (contentType === HANDSHAKE_RECORD && bytes[0] === Handshake.clientHello);
     const isFirstHello = isHello && this.bytes === undefined;
     if (isFirstHello) this.bytes = bytes;
     if (contentType === SSL2_HELLO) {
@@ -104,10 +110,10 @@ class Observation {
     return isRepeat ? undefined : this.judge(later);
   }
 
-  private trace(sent: boolean, contentType: number, bytes: Latin1): Refusal | undefined {
+  private trace(sent: boolean, contentType: number, bytes: Buffer): Refusal | undefined {
     const { connection } = this;
     for (const listener of this.messageListeners) {
-      const message = describeMessage(sent, contentType, fromLatin1(bytes));
+      const message = describeMessage(sent, contentType, Buffer.from(bytes));
       const wasOpen = !connection.socket.destroyed;
       const result = connection.notify('onHandshakeMessage', () =>
         listener(message, connection.socket),
@@ -144,7 +150,7 @@ class Observation {
 }
 
 const native = featureBinding<{ tapMessages(connection: number, everything: boolean): void }>({
-  handshakeMessage: (connection: Connection, sent: boolean, contentType: number, bytes: Latin1) =>
+  handshakeMessage: (connection: Connection, bytes: Buffer, sent: boolean, contentType: number) =>
     connection.state(Observation)?.onMessage(sent, contentType, bytes)?.alert,
 });
 

@@ -1,5 +1,5 @@
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/internals';
+import type { NativeContext } from '../runtime/contexts';
 
 export type KeyHandle = { readonly kind: 'key' };
 export type ProviderHandle = { readonly kind: 'provider' };
@@ -10,25 +10,43 @@ export interface LoadedKey {
   publicKey: Buffer;
 }
 
-type SignArguments = [key: KeyHandle, data: Buffer, digest: string, pss: boolean, salt: number];
+export interface NativeSignRequest {
+  data: Buffer;
+  /** Empty for Ed25519. */
+  digest: string;
+  pss: boolean;
+  /** -1 is the digest's length. */
+  saltLength: number;
+}
+
+/** In DER. */
+export interface NativeChain {
+  leaf: Buffer;
+  intermediates: Buffer[];
+}
+
+/** A URI and its scheme, or a file's path alone. */
+export interface StoreLocation {
+  uri: string;
+  scheme?: string;
+}
 
 export interface KeysBinding {
   importKey(pkcs8: Buffer): KeyHandle;
-  signNow(...args: SignArguments): Buffer;
-  signOnThreadPool(...args: SignArguments): Promise<Buffer>;
+  signNow(key: KeyHandle, request: NativeSignRequest): Buffer;
+  signOnThreadPool(key: KeyHandle, request: NativeSignRequest): Promise<Buffer>;
   closeKey(key: KeyHandle): void;
   ecdsaToP1363(der: Buffer, size: number): Buffer | undefined;
 
-  useNativeKey(context: NativeContext, leaf: Buffer, chain: Buffer[], key: KeyHandle): void;
+  useNativeKey(context: NativeContext, chain: NativeChain, key: KeyHandle): void;
   useCallbackKey(
     context: NativeContext,
-    leaf: Buffer,
-    chain: Buffer[],
+    chain: NativeChain,
     key: { id: number; asynchronous: boolean; digests: string[]; lacksPss: boolean },
   ): void;
   selectCertificate(connection: number, context: NativeContext): void;
   prepareSigner(connection: number, asynchronous: boolean): void;
-  finishSignature(connection: number, signature: Buffer | null): boolean;
+  finishSignature(connection: number, signature: Buffer | undefined): boolean;
 
   listEngines(): { id: string; name: string }[];
   openEngine(idOrPath: string, isPath: boolean): { id: string; name: string };
@@ -44,11 +62,10 @@ export interface KeysBinding {
   openProvider(name: string, configuration?: Buffer): ProviderHandle;
   loadProviderPrivateKey(
     provider: ProviderHandle,
-    uri: string,
-    scheme?: string,
+    location: StoreLocation,
     pin?: string,
   ): LoadedKey;
-  loadProviderCertificate(provider: ProviderHandle, uri: string, scheme?: string): Buffer;
+  loadProviderCertificate(provider: ProviderHandle, location: StoreLocation): Buffer;
   closeProvider(provider: ProviderHandle): void;
 }
 

@@ -8,26 +8,26 @@ export type {
   KeyType,
   OpenAuthorityOptions,
 } from './ca/types';
-export { createPkcs12, createPkcs7, type Pkcs12Options, type Pkcs7Options } from './create-bundles';
+export { createPkcs12, createPkcs7, type Pkcs12Options, type Pkcs7Options } from './write/bundles';
 export {
   createCertificate,
   createCertificateRequest,
   type CertificateOptions,
   type RequestOptions,
-} from './create-certificate';
-export { createRevocationList, type RevocationListOptions } from './create-crl';
+} from './write/certificate';
+export { createRevocationList, type RevocationListOptions } from './write/crl';
 export {
   describeCertificate,
   type CertificateDescription,
   type ExtensionDescription,
-} from './describe';
-export type { ExtensionOptions, RawExtension } from './extensions';
+} from './read/describe';
+export type { ExtensionOptions, RawExtension } from './write/extensions';
 export type { AltName, GeneralName } from './general-names';
-export type { CertificateInput, KeyInput } from './inputs';
+export type { CertificateInput, KeyInput } from './read/inputs';
 export type { DistinguishedName, NameDescription } from './names';
-export type { CertificateRequest, RevocationList, RevokedCertificate } from './objects';
+export type { CertificateRequest, RevocationList, RevokedCertificate } from './read/objects';
 export type { ExtendedKeyUsage, KeyUsage, RevocationReason } from './oids';
-export { readKeyMaterial, type KeyMaterial, type ReadOptions } from './read';
-export type { SigningOptions } from './signing';
-export { trustCertificates, verifyChain, type VerifyOptions } from './verify';
+export { readKeyMaterial, type KeyMaterial, type ReadOptions } from './read/read';
+export type { SigningOptions } from './write/signing';
+export { trustCertificates, verifyChain, type VerifyOptions } from './verify/verify';
 export type { VerificationError, VerificationResult } from '../runtime/verification';

@@ -1,5 +1,5 @@
 import { binding } from '../runtime/binding';
-import type { NativeContext } from '../runtime/internals';
+import type { NativeContext } from '../runtime/contexts';
 import type { NativeVerification } from '../runtime/verification';
 
 export type NativeName = { oid: string; value: string }[];
@@ -81,23 +81,25 @@ interface PkiBinding {
     passwords: (string | null)[],
     iterationLimit: number,
   ): ContainerOutcome | undefined;
-  decryptPem(data: Buffer, cipher: string, iv: Buffer, password: Buffer): Buffer | undefined;
-  createPkcs12(
-    key: Buffer | undefined,
-    leaf: Buffer | undefined,
-    chain: Buffer[],
-    password: string,
-    friendlyName: string | undefined,
-    legacy: boolean,
-    iterations: number,
-  ): Buffer;
+  decryptPem(
+    data: Buffer,
+    encryption: { cipher: string; iv: Buffer },
+    password: Buffer,
+  ): Buffer | undefined;
+  createPkcs12(contents: {
+    pkcs8: Buffer | undefined;
+    leaf: Buffer | undefined;
+    chain: Buffer[];
+    password: string;
+    friendlyName: string | undefined;
+    legacy: boolean;
+    iterations: number;
+  }): Buffer;
   makeStore(roots: Buffer[]): StoreHandle;
   closeStore(store: StoreHandle): void;
   verifyChain(
     store: StoreHandle,
-    leaf: Buffer,
-    intermediates: Buffer[],
-    crls: Buffer[],
+    given: { leaf: Buffer; intermediates: Buffer[]; crls: Buffer[] },
     parameters: VerifyParameters,
   ): NativeVerification;
   findBlockedCertificate(context: NativeContext, records: Buffer): number | undefined;

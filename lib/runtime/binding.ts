@@ -1,4 +1,3 @@
-import type { Capabilities } from './capabilities';
 import { contextPointerGetter } from './contexts';
 import type { NativeContext } from './internals';
 import { loadAddon } from './load';
@@ -6,7 +5,10 @@ import { loadAddon } from './load';
 /** The addon's core. Each feature declares its own functions and asks for them by type. */
 export interface CoreBinding {
   setHandler(name: string, handler: (...args: never[]) => unknown): void;
-  capabilities(): Omit<Capabilities, 'node' | 'openssl'>;
+  capabilities(): Record<
+    'engines' | 'asyncSigning' | 'certificateCompression' | 'postQuantum',
+    boolean
+  >;
   /** Throws if the context is closed. */
   identifyContext(context: NativeContext): number;
   watchConnections(): void;
@@ -23,17 +25,6 @@ export interface CoreBinding {
   sendCertificateUncompressed(connection: number, when: 'stapled' | 'always'): void;
   makeRoomForCertificate(connection: number, selected: NativeContext): void;
   recompressCertificates(context: NativeContext): void;
-}
-
-/** Bytes as a string, one character each, which the addon makes far faster than a Buffer. */
-export type Latin1 = string;
-
-export function fromLatin1(bytes: Latin1): Buffer {
-  if (bytes.length > 64) return Buffer.from(bytes, 'latin1');
-  // In the middle of a handshake, a short loop is cheaper than Node's call into C++.
-  const buffer = Buffer.allocUnsafe(bytes.length);
-  for (let at = 0; at < bytes.length; at++) buffer[at] = bytes.charCodeAt(at);
-  return buffer;
 }
 
 let addon: CoreBinding | undefined;

@@ -78,7 +78,8 @@ export class NodeSocket {
   }
 
   set messageSlotHolder(holder: object | true) {
-    Reflect.set(this.handle, MESSAGE_SLOT_HOLDER, holder);
+    // An assignment by symbol would turn the handle into a dictionary, which slows all of Node.
+    Object.defineProperty(this.handle, MESSAGE_SLOT_HOLDER, { value: holder, writable: true });
   }
 
   /** Makes Node run OpenSSL again, and send what it wrote. */

@@ -72,7 +72,7 @@ void Connection::Detach() {
 
 void Connection::Forget() {
   if (!instance_) return;
-  instance_->Unregister(id_, {std::move(twin_), std::move(mailbox)});
+  instance_->Unregister(id_, std::move(twin_));
   instance_ = nullptr;
 }
 

@@ -98,9 +98,6 @@ class Connection {
     }
   }
 
-  // Bytes for JavaScript to collect when it wants them, even after the SSL is freed.
-  Bytes mailbox;
-
  private:
   Connection(Instance& instance, SSL* ssl, Napi::Object twin);
   static Connection* First(const SSL* ssl);

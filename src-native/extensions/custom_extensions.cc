@@ -63,15 +63,15 @@ Napi::Value RegisterExtensionType(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), added == 1);
 }
 
-// (nativeContext, [type, mask, sentIn, payload | undefined][])
+// (nativeContext, { type, mask, sentIn, payload? }[])
 void SetExtensionTable(const Napi::CallbackInfo& info) {
   auto table = std::make_shared<ExtensionTable>();
   for (Napi::Value row : ElementsOf(info[1])) {
-    std::vector<Napi::Value> fields = ElementsOf(row);
-    std::optional<Bytes> payload;
-    if (!fields.at(3).IsUndefined()) payload = ViewOf(fields[3]).Copy();
+    auto number = [&](const char* name) { return Uint32Of(FieldOf(row, name)); };
+    Napi::Value payload = FieldOf(row, "payload");
     table->push_back(
-        {Uint32Of(fields[0]), Uint32Of(fields[1]), Uint32Of(fields[2]), std::move(payload)});
+        {number("type"), number("mask"), number("sentIn"),
+         payload.IsUndefined() ? std::nullopt : std::optional(ViewOf(payload).Copy())});
   }
   // A closed context has no later connections, and removing an extension from it is no error.
   SSL_CTX* context = SslContextUnlessClosed(info[0]);
@@ -80,11 +80,6 @@ void SetExtensionTable(const Napi::CallbackInfo& info) {
       .SetPreset(
           Instance::Of(info.Env()), ExtensionExchange::kKind,
           [table](Connection& connection) { connection.observer<ExtensionExchange>().Use(table); });
-}
-
-// (connectionId) => type, message and size as 16 bits each, then the data, for each extension
-Napi::Value TakeReceivedExtensions(const Napi::CallbackInfo& info) {
-  return ToLatin1(info.Env(), Instance::Of(info.Env()).EmptyMailbox(info[0]));
 }
 
 // SSL_extension_supported
@@ -97,7 +92,6 @@ Napi::Value IsPredefinedExtension(const Napi::CallbackInfo& info) {
 void ExportCustomExtensions(Napi::Object exports) {
   Export<RegisterExtensionType>(exports, "registerExtensionType");
   Export<SetExtensionTable>(exports, "setExtensionTable");
-  Export<TakeReceivedExtensions>(exports, "takeReceivedExtensions");
   Export<IsPredefinedExtension>(exports, "isPredefinedExtension");
 }
 

@@ -20,21 +20,22 @@ unsigned int ExcludingFlags(SSL* ssl, unsigned int message) {
   return SSL_session_reused(ssl) ? flags | SSL_EXT_IGNORE_ON_RESUMPTION : flags;
 }
 
-Napi::Value CertificateArgument(Napi::Env env, X509* certificate) {
-  return certificate ? ToLatin1(env, ToDer(certificate, i2d_X509)) : env.Undefined();
+// What JavaScript is told of a place in a Certificate message.
+Napi::Value CertificateEntry(Napi::Env env, Place place) {
+  if (!place.certificate) return env.Undefined();
+  Napi::Object entry = Napi::Object::New(env);
+  entry.Set("der", ToBuffer(env, ToDer(place.certificate, i2d_X509)));
+  entry.Set("chainIndex", place.chain_index);
+  return entry;
 }
 
 }  // namespace
 
 std::optional<size_t> ExtensionExchange::IndexOf(unsigned int type, unsigned int message) const {
-  constexpr unsigned int kRestrictions = SSL_EXT_DTLS_ONLY | SSL_EXT_TLS1_2_AND_BELOW_ONLY |
-                                         SSL_EXT_TLS1_3_ONLY | SSL_EXT_IGNORE_ON_RESUMPTION;
   for (size_t index = 0; index < table_->size(); index++) {
     const Extension& extension = (*table_)[index];
-    if (extension.type != type) continue;
-    bool restricted = extension.mask & kRestrictions;
-    if (restricted && extension.mask & ExcludingFlags(connection_.ssl(), message)) break;
-    return index;
+    if (extension.type == type && !(extension.mask & ExcludingFlags(connection_.ssl(), message)))
+      return index;
   }
   return std::nullopt;
 }
@@ -55,8 +56,7 @@ const Bytes* ExtensionExchange::Add(unsigned int type, Place place, std::optiona
   answer_.reset();
   // The handler answers with the payload, with an alert's number, or with nothing to send.
   bool answered = connection_.CallJavaScript(Handler::kAddExtension, [&](Napi::Env env, auto call) {
-    Napi::Value answer =
-        call(*index, place.message, CertificateArgument(env, place.certificate), place.chain_index);
+    Napi::Value answer = call(*index, place.message, CertificateEntry(env, place));
     if (answer.IsTypedArray()) {
       answer_ = ViewOf(answer).Copy();
     } else if (!answer.IsUndefined()) {
@@ -71,12 +71,12 @@ const Bytes* ExtensionExchange::Add(unsigned int type, Place place, std::optiona
 
 std::optional<int> ExtensionExchange::Parse(unsigned int type, Place place, ByteView data) {
   std::optional<size_t> index = IndexOf(type, place.message);
-  if (!index || PutInMailbox(*index, place.message, data)) return std::nullopt;
+  if (!index) return std::nullopt;
   std::optional<int> alert = SSL_AD_INTERNAL_ERROR;
   // The handler answers with an alert's number, or with nothing to accept.
   connection_.CallJavaScript(Handler::kParseExtension, [&](Napi::Env env, auto call) {
-    Napi::Value answer = call(*index, place.message, CertificateArgument(env, place.certificate),
-                              place.chain_index, ToLatin1(env, data));
+    Napi::Value answer =
+        call(*index, place.message, CertificateEntry(env, place), ToBuffer(env, data));
     alert = answer.IsUndefined() ? std::nullopt : std::optional<int>(Uint32Of(answer));
   });
   return alert;
@@ -85,28 +85,6 @@ std::optional<int> ExtensionExchange::Parse(unsigned int type, Place place, Byte
 void ExtensionExchange::OnInfo(int where) {
   if (where & (SSL_CB_HANDSHAKE_START | SSL_CB_HANDSHAKE_DONE)) first_hello_.clear();
   if (where & SSL_CB_EXIT) answer_.reset();
-}
-
-bool ExtensionExchange::PutInMailbox(size_t index, unsigned int message, ByteView data) {
-  // V8 cannot see the mailbox's size, so large payloads must not wait in it for a collection.
-  constexpr size_t kMailboxLimit = 1024;
-  const Extension& extension = (*table_)[index];
-  if (!extension.payload) return false;
-  // The eight messages' flags are the bits from SSL_EXT_CLIENT_HELLO up.
-  uint64_t bit = uint64_t{message / SSL_EXT_CLIENT_HELLO} << (index % 8 * 8);
-  bool repeated = seen_ & bit;
-  seen_ |= bit;
-  Bytes& mailbox = connection_.mailbox;
-  if (!(extension.mask & message) || repeated || mailbox.size() + data.size > kMailboxLimit) {
-    return false;
-  }
-  mailbox.reserve(mailbox.size() + 6 + data.size);
-  for (size_t field : {size_t{extension.type}, size_t{message}, data.size}) {
-    mailbox.push_back(static_cast<unsigned char>(field >> 8));
-    mailbox.push_back(static_cast<unsigned char>(field));
-  }
-  mailbox.insert(mailbox.end(), data.data, data.data + data.size);
-  return true;
 }
 
 }  // namespace tlscraft

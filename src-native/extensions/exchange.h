@@ -12,7 +12,7 @@ struct Extension {
   unsigned int mask;
   // The messages that may carry it from our side.
   unsigned int sent_in;
-  // None if JavaScript adds and parses it.
+  // None if JavaScript adds it.
   std::optional<Bytes> payload;
 };
 // JavaScript has the same list, and is told an extension's index.
@@ -25,8 +25,7 @@ struct Place {
   size_t chain_index;
 };
 
-// One connection's custom extensions. An entry into JavaScript costs about 1% of a handshake, so
-// this applies the masks, and serves the plain cases of extensions without callbacks.
+// One connection's custom extensions. This applies their masks, and sends fixed payloads.
 class ExtensionExchange : public Observer {
  public:
   static constexpr Kind kKind = kExtensions;
@@ -45,8 +44,6 @@ class ExtensionExchange : public Observer {
 
  private:
   std::optional<size_t> IndexOf(unsigned int type, unsigned int message) const;
-  // False if JavaScript has to look at it.
-  bool PutInMailbox(size_t index, unsigned int message, ByteView data);
 
   Connection& connection_;
   std::shared_ptr<const ExtensionTable> table_;
@@ -54,8 +51,6 @@ class ExtensionExchange : public Observer {
   std::optional<Bytes> answer_;
   // Its answers for this handshake's first hello, by index.
   std::vector<std::pair<size_t, std::optional<Bytes>>> first_hello_;
-  // A bit for each extension and message that has come. Sharing one only costs a call.
-  uint64_t seen_ = 0;
 };
 
 }  // namespace tlscraft

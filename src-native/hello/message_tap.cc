@@ -31,7 +31,7 @@ class MessageTap : public Observer {
   std::optional<int> Report(const Message& message) {
     std::optional<int> alert = SSL_AD_INTERNAL_ERROR;
     connection_.CallJavaScript(Handler::kHandshakeMessage, [&](Napi::Env env, auto call) {
-      Napi::Value answer = call(message.sent, message.content_type, ToLatin1(env, message.bytes));
+      Napi::Value answer = call(ToBuffer(env, message.bytes), message.sent, message.content_type);
       alert = answer.IsUndefined() ? std::nullopt : std::optional<int>(Uint32Of(answer));
     });
     return alert;

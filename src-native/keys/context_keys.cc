@@ -13,7 +13,7 @@ namespace {
 
 // SSL_CTX_use_cert_and_key
 void UseKey(Napi::Value context, X509* leaf, Napi::Value chain, EVP_PKEY* key) {
-  CertificateStack intermediates = CertificatesOf(chain);
+  CertificateStack intermediates = CertificatesOf(FieldOf(chain, "intermediates"));
   // No chain at all lets OpenSSL build one from the context's CAs, as it does for Node's keys.
   if (sk_X509_num(intermediates.get()) == 0) intermediates.reset();
   SSL_CTX* target = SslContextOf(context);
@@ -23,15 +23,16 @@ void UseKey(Napi::Value context, X509* leaf, Napi::Value chain, EVP_PKEY* key) {
   CompressCertificates(target);
 }
 
-// (nativeContext, leaf, chain, nativeKey)
+// (nativeContext, { leaf, intermediates }, nativeKey)
 void UseNativeKey(const Napi::CallbackInfo& info) {
-  UseKey(info[0], CertificateOf(info[1]).get(), info[2], Handle<NativeKey>::Of(info[3])->key.get());
+  UseKey(info[0], CertificateOf(FieldOf(info[1], "leaf")).get(), info[1],
+         Handle<NativeKey>::Of(info[2])->key.get());
 }
 
-// (nativeContext, leaf, chain, { id, asynchronous, digests, lacksPss })
+// (nativeContext, { leaf, intermediates }, { id, asynchronous, digests, lacksPss })
 void UseCallbackKey(const Napi::CallbackInfo& info) {
-  X509Pointer leaf = CertificateOf(info[1]);
-  Napi::Object options = info[3].As<Napi::Object>();
+  X509Pointer leaf = CertificateOf(FieldOf(info[1], "leaf"));
+  Napi::Object options = info[2].As<Napi::Object>();
   CallbackKey key;
   key.public_key.reset(X509_get_pubkey(leaf.get()));
   Check(info.Env(), key.public_key != nullptr, "X509_get_pubkey");
@@ -44,7 +45,7 @@ void UseCallbackKey(const Napi::CallbackInfo& info) {
   }
   KeyPointer wrapped = WrapCallbackKey(std::move(key));
   Check(info.Env(), wrapped != nullptr, "EVP_PKEY_fromdata");
-  UseKey(info[0], leaf.get(), info[2], wrapped.get());
+  UseKey(info[0], leaf.get(), info[1], wrapped.get());
 }
 
 // (connectionId, asynchronous)
@@ -55,12 +56,12 @@ void PrepareSigner(const Napi::CallbackInfo& info) {
   if (BoolOf(info[1])) Check(info.Env(), signer.PrepareToWait(), "BIO_new");
 }
 
-// (connectionId, signature | null) => whether the handshake can go on
+// (connectionId, signature | undefined) => whether the handshake can go on
 Napi::Value FinishSignature(const Napi::CallbackInfo& info) {
   Connection* connection = ConnectionOf(info);
   if (!connection) return Napi::Boolean::New(info.Env(), false);
   SslPointer keep_alive = Share(connection->ssl());
-  Bytes signature = info[1].IsNull() ? Bytes() : ViewOf(info[1]).Copy();
+  Bytes signature = info[1].IsUndefined() ? Bytes() : ViewOf(info[1]).Copy();
   return Napi::Boolean::New(info.Env(),
                             connection->observer<HandshakeSigner>().Finish(std::move(signature)));
 }

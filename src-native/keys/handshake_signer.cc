@@ -39,7 +39,11 @@ Bytes HandshakeSigner::SignForCurrentHandshake(const CallbackKey& key,
 Bytes HandshakeSigner::AskJavaScript(const CallbackKey& key, const SignatureRequest& request) {
   Bytes signature;
   connection_.CallJavaScript(Handler::kSignHandshake, [&](Napi::Env env, auto call) {
-    Napi::Value answer = call(key.id, ToLatin1(env, request.data), request.digest, request.pss);
+    Napi::Object fields = Napi::Object::New(env);
+    fields.Set("data", ToBuffer(env, request.data));
+    fields.Set("digest", request.digest);
+    fields.Set("pss", request.pss);
+    Napi::Value answer = call(key.id, fields);
     if (!answer.IsUndefined()) signature = ViewOf(answer).Copy();
   });
   return signature;

@@ -47,10 +47,11 @@ Bytes Sign(const NativeKey& key, const SignatureRequest& request) {
   return signature;
 }
 
-// The arguments after the key: data, digest, pss, saltLength
+// The arguments are: key, { data, digest, pss, saltLength }
 SignatureRequest RequestOf(const Napi::CallbackInfo& info) {
-  return {ViewOf(info[1]).Copy(), StringOf(info[2]), BoolOf(info[3]),
-          info[4].As<Napi::Number>().Int32Value()};
+  auto field = [&](const char* name) { return FieldOf(info[1], name); };
+  return {ViewOf(field("data")).Copy(), StringOf(field("digest")), BoolOf(field("pss")),
+          field("saltLength").As<Napi::Number>().Int32Value()};
 }
 
 Napi::Value SignNow(const Napi::CallbackInfo& info) {

@@ -37,11 +37,11 @@ Napi::Value OpenProvider(const Napi::CallbackInfo& info) {
   return Handle<PrivateLibrary>::New(info.Env(), std::move(library));
 }
 
-// OSSL_STORE_load. The arguments are: provider, uri, scheme (none for a file).
+// OSSL_STORE_load. The arguments are: provider, { uri, scheme (none for a file) }
 StoreItem LoadItem(const Napi::CallbackInfo& info, int type, const char* what, const Pin& pin) {
   DefaultRandomGuard guard;
   OSSL_LIB_CTX* context = Handle<PrivateLibrary>::Of(info[0])->context.get();
-  std::optional<std::string> scheme = OptionalStringOf(info[2]);
+  std::optional<std::string> scheme = OptionalStringOf(FieldOf(info[1], "scheme"));
   // OpenSSL tries every URI as a file name first. This query hides its file loader.
   const char* query = scheme ? "provider!=default" : nullptr;
   if (scheme) {
@@ -51,8 +51,8 @@ StoreItem LoadItem(const Napi::CallbackInfo& info, int type, const char* what, c
   }
   PinScope prompts(pin);
   Owned<OSSL_STORE_CTX, OSSL_STORE_close> store(
-      OSSL_STORE_open_ex(StringOf(info[1]).c_str(), context, query, PinScope::Method(), nullptr,
-                         nullptr, nullptr, nullptr));
+      OSSL_STORE_open_ex(StringOf(FieldOf(info[1], "uri")).c_str(), context, query,
+                         PinScope::Method(), nullptr, nullptr, nullptr, nullptr));
   if (store) OSSL_STORE_expect(store.get(), type);
   // A store can fail on one item and still have the next, or fail for ever without ending.
   for (int failures = 0; store && failures < 16 && !OSSL_STORE_eof(store.get());) {
@@ -65,19 +65,19 @@ StoreItem LoadItem(const Napi::CallbackInfo& info, int type, const char* what, c
   ThrowLoadFailure(info.Env(), what, pin, prompts);
 }
 
-// (provider, uri, scheme?, pin?)
+// (provider, location, pin?)
 Napi::Value LoadPrivateKey(const Napi::CallbackInfo& info) {
   auto library = Handle<PrivateLibrary>::Of(info[0]);
   std::lock_guard lock(library->mutex);
   auto key = std::make_shared<NativeKey>();
   key->library = library;
-  key->pin = Pin(OptionalStringOf(info[3]));
+  key->pin = Pin(OptionalStringOf(info[2]));
   key->key.reset(OSSL_STORE_INFO_get1_PKEY(
       LoadItem(info, OSSL_STORE_INFO_PKEY, "private key", key->pin).get()));
   return ToJavaScript(info.Env(), std::move(key));
 }
 
-// (provider, uri, scheme?) => DER
+// (provider, location) => DER
 Napi::Value LoadCertificate(const Napi::CallbackInfo& info) {
   auto library = Handle<PrivateLibrary>::Of(info[0]);
   std::lock_guard lock(library->mutex);

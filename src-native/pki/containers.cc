@@ -193,15 +193,15 @@ Napi::Value OpenContainer(const Napi::CallbackInfo& info) {
   return opening.Outcome("pkcs8");
 }
 
-// EVP_BytesToKey, for PEM with a DEK-Info header: (data, cipher, iv, password) => the plain bytes,
-// or undefined if their padding is wrong
+// EVP_BytesToKey, for PEM with a DEK-Info header: (data, { cipher, iv }, password) => the plain
+// bytes, or undefined if their padding is wrong
 Napi::Value DecryptPem(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   Owned<EVP_CIPHER, EVP_CIPHER_free> cipher(
-      EVP_CIPHER_fetch(LegacyLibrary(env), StringOf(info[1]).c_str(), nullptr));
+      EVP_CIPHER_fetch(LegacyLibrary(env), StringOf(FieldOf(info[1], "cipher")).c_str(), nullptr));
   Owned<EVP_MD, EVP_MD_free> md5(EVP_MD_fetch(LegacyLibrary(env), "MD5", nullptr));
   if (!cipher || !md5) Throw(env, "UNSUPPORTED", "The key's cipher is not one that OpenSSL has");
-  ByteView data = ViewOf(info[0]), iv = ViewOf(info[2]), password = ViewOf(info[3]);
+  ByteView data = ViewOf(info[0]), iv = ViewOf(FieldOf(info[1], "iv")), password = ViewOf(info[2]);
   if (iv.size < PKCS5_SALT_LEN ||
       static_cast<int>(iv.size) != EVP_CIPHER_get_iv_length(cipher.get())) {
     Throw(env, "DAMAGED_FILE", "The key's DEK-Info header is damaged");
@@ -224,16 +224,18 @@ Napi::Value DecryptPem(const Napi::CallbackInfo& info) {
   return result;
 }
 
-// PKCS12_create: (pkcs8?, leaf?, chain, password, friendlyName?, legacy, iterations) => DER
+// PKCS12_create: (contents) => DER
 Napi::Value CreatePkcs12(const Napi::CallbackInfo& info) {
-  KeyPointer key =
-      info[0].IsUndefined() ? nullptr : FromDer<KeyPointer>(ViewOf(info[0]), d2i_AutoPrivateKey);
-  X509Pointer leaf = info[1].IsUndefined() ? nullptr : CertificateOf(info[1]);
-  CertificateStack chain = CertificatesOf(info[2]);
-  Pin password(StringOf(info[3]));
-  std::optional<std::string> name = OptionalStringOf(info[4]);
-  bool legacy = BoolOf(info[5]);
-  int iterations = Uint32Of(info[6]);
+  auto field = [&](const char* name) { return FieldOf(info[0], name); };
+  KeyPointer key = field("pkcs8").IsUndefined()
+                       ? nullptr
+                       : FromDer<KeyPointer>(ViewOf(field("pkcs8")), d2i_AutoPrivateKey);
+  X509Pointer leaf = field("leaf").IsUndefined() ? nullptr : CertificateOf(field("leaf"));
+  CertificateStack chain = CertificatesOf(field("chain"));
+  Pin password(StringOf(field("password")));
+  std::optional<std::string> name = OptionalStringOf(field("friendlyName"));
+  bool legacy = BoolOf(field("legacy"));
+  int iterations = Uint32Of(field("iterations"));
   int cipher = legacy ? NID_pbe_WithSHA1And3_Key_TripleDES_CBC : NID_aes_256_cbc;
   const char* text = password.value->c_str();
   Owned<PKCS12, PKCS12_free> container(PKCS12_create(text, name ? name->c_str() : nullptr,

@@ -56,14 +56,14 @@ void SetParameters(X509_STORE_CTX* context, Napi::Object options) {
   }
 }
 
-// X509_verify_cert: (store, leaf, intermediates, crls, options)
+// X509_verify_cert: (store, { leaf, intermediates, crls }, options)
 Napi::Value VerifyChain(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   auto roots = Handle<Store>::Of(info[0]);
-  X509Pointer leaf = CertificateOf(info[1]);
-  CertificateStack intermediates = CertificatesOf(info[2]);
+  X509Pointer leaf = CertificateOf(FieldOf(info[1], "leaf"));
+  CertificateStack intermediates = CertificatesOf(FieldOf(info[1], "intermediates"));
   Owned<STACK_OF(X509_CRL), FreeCrls> crls(sk_X509_CRL_new_null());
-  for (Napi::Value der : ElementsOf(info[3])) {
+  for (Napi::Value der : ElementsOf(FieldOf(info[1], "crls"))) {
     auto crl = FromDer<CrlPointer>(ViewOf(der), d2i_X509_CRL);
     Check(env, crl && sk_X509_CRL_push(crls.get(), crl.get()) > 0, "d2i_X509_CRL");
     static_cast<void>(crl.release());
@@ -74,7 +74,7 @@ Napi::Value VerifyChain(const Napi::CallbackInfo& info) {
             X509_STORE_CTX_init(context.get(), roots->store.get(), leaf.get(), intermediates.get()),
         "X509_STORE_CTX_init");
   X509_STORE_CTX_set0_crls(context.get(), crls.get());
-  SetParameters(context.get(), info[4].As<Napi::Object>());
+  SetParameters(context.get(), info[2].As<Napi::Object>());
   std::vector<Fault> faults = VerifyToEnd(context.get());
   return ToReport(env, X509_STORE_CTX_get0_chain(context.get()), faults);
 }

@@ -41,33 +41,13 @@ Napi::Function Instance::handler(Handler which) const {
 
 int64_t Instance::Register(Connection* connection) {
   retired_twins_.clear();
-  if (uncollected_.size() > next_sweep_size_) SweepMailboxes();
   connections_.emplace(++last_connection_id_, connection);
   return last_connection_id_;
 }
 
-void Instance::Unregister(int64_t id, Remains remains) {
+void Instance::Unregister(int64_t id, Napi::ObjectReference twin) {
   connections_.erase(id);
-  if (remains.mailbox.empty()) {
-    retired_twins_.push_back(std::move(remains.twin));
-  } else {
-    uncollected_.emplace(id, std::move(remains));
-  }
-}
-
-void Instance::SweepMailboxes() {
-  Napi::HandleScope scope(env_);
-  for (auto each = uncollected_.begin(); each != uncollected_.end();) {
-    each = each->second.twin.Value().IsEmpty() ? uncollected_.erase(each) : std::next(each);
-  }
-  // Growing by half between sweeps keeps their cost constant for each connection.
-  next_sweep_size_ = 256 + uncollected_.size() * 3 / 2;
-}
-
-Bytes Instance::EmptyMailbox(Napi::Value id) {
-  if (Connection* connection = FindConnection(id)) return std::exchange(connection->mailbox, {});
-  auto remains = uncollected_.extract(id.As<Napi::Number>().Int64Value());
-  return remains ? std::move(remains.mapped().mailbox) : Bytes();
+  retired_twins_.push_back(std::move(twin));
 }
 
 Connection* Instance::FindConnection(Napi::Value id) const {

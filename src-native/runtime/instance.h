@@ -46,16 +46,10 @@ class Instance {
 
   // JavaScript knows a connection by number, so a stale one finds nothing instead of freed memory.
   int64_t Register(Connection* connection);
-  struct Remains {
-    Napi::ObjectReference twin;
-    Bytes mailbox;
-  };
-  void Unregister(int64_t id, Remains remains);
-  Bytes EmptyMailbox(Napi::Value id);
+  void Unregister(int64_t id, Napi::ObjectReference twin);
   Connection* FindConnection(Napi::Value id) const;
 
  private:
-  void SweepMailboxes();
   static void SetHandler(const Napi::CallbackInfo& info);
 
   Napi::Env env_;
@@ -65,9 +59,6 @@ class Instance {
   // An SSL can be freed by the garbage collection that is about to notify its twin's reference.
   // Deleting the reference there would crash, so it waits for the next Register.
   std::vector<Napi::ObjectReference> retired_twins_;
-  // Mailboxes of freed connections, kept until their twins are collected.
-  std::unordered_map<int64_t, Remains> uncollected_;
-  size_t next_sweep_size_ = 0;
   int64_t last_connection_id_ = 0;
 };
 

@@ -32,7 +32,7 @@ inline Napi::Value ToBuffer(Napi::Env env, ByteView bytes) {
   return Napi::Buffer<unsigned char>::Copy(env, bytes.data, bytes.size);
 }
 
-// One character for each byte. A string is far cheaper to make than a Buffer, and cannot change.
+// Text with one character for each byte.
 inline Napi::Value ToLatin1(Napi::Env env, ByteView bytes) {
   napi_value text = nullptr;
   const char* start = bytes.size == 0 ? "" : reinterpret_cast<const char*>(bytes.data);
@@ -53,6 +53,10 @@ inline std::vector<Napi::Value> ElementsOf(Napi::Value value) {
   std::vector<Napi::Value> elements;
   for (uint32_t i = 0, size = array.Length(); i < size; i++) elements.push_back(array.Get(i));
   return elements;
+}
+
+inline Napi::Value FieldOf(Napi::Value object, const char* name) {
+  return object.As<Napi::Object>().Get(name);
 }
 
 inline void Append(Napi::Array array, Napi::Value value) { array.Set(array.Length(), value); }

@@ -1,5 +1,5 @@
 import { binding } from '../../runtime/binding';
-import type { NativeContext } from '../../runtime/internals';
+import type { NativeContext } from '../../runtime/contexts';
 
 /** What OpenSSL itself is told to offer. */
 export interface Offer {

@@ -5,14 +5,14 @@ import { checkOptions, warnIfSet } from '../../base/options';
 import { checkBoolean, checkChoice, checkString } from '../../base/validate';
 import { startPairing } from '../../connection/pairing';
 import type { PrivateKey } from '../../keys/types';
-import { createCertificate, DAY, encodeCertificate } from '../create-certificate';
-import { checkReason, createRevocationList } from '../create-crl';
-import { decodeCertificate } from '../describe';
-import { describeExtensions } from '../describe-extensions';
-import { toCertificate, toCertificateList, toSerialNumber } from '../inputs';
-import type { RevocationList } from '../objects';
 import { OID, type RevocationReason } from '../oids';
-import { isSameKey, issuerFor, Signer, toSigningKey } from '../signing';
+import { decodeCertificate } from '../read/describe';
+import { describeExtensions } from '../read/describe-extensions';
+import { toCertificate, toCertificateList, toSerialNumber } from '../read/inputs';
+import type { RevocationList } from '../read/objects';
+import { createCertificate, DAY, encodeCertificate } from '../write/certificate';
+import { checkReason, createRevocationList } from '../write/crl';
+import { isSameKey, issuerFor, Signer, toSigningKey } from '../write/signing';
 import { generateKey } from './keys';
 import { Minter, type SniCallback, type SniOptions } from './minting';
 import { privateKeyPem, Records } from './records';
@@ -281,11 +281,11 @@ export class CertificateAuthority {
   }
 
   async #issued(certificate: X509Certificate | string): Promise<X509Certificate> {
-    const issued = await this.#records.issued(serialNumberOf(certificate));
-    if (
-      !isSerialNumber(certificate) &&
-      !toCertificate(certificate, 'certificate').raw.equals(issued.raw)
-    ) {
+    const given = isSerialNumber(certificate)
+      ? undefined
+      : toCertificate(certificate, 'certificate');
+    const issued = await this.#records.issued(serialNumberOf(given ?? certificate));
+    if (given && !given.raw.equals(issued.raw)) {
       throw codedError('NOT_ISSUED', 'This CA did not issue that certificate');
     }
     return issued;

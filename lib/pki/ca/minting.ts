@@ -6,12 +6,12 @@ import { checkFunction, checkInteger } from '../../base/validate';
 import type { Connection } from '../../connection/connection';
 import { ContextState, type ContextFeature } from '../../connection/context-state';
 import { native as keys, type KeyHandle } from '../../keys/native';
-import { importKeyObject } from '../../keys/native-key';
+import { importKeyObject } from '../../keys/sources/native-key';
 import { nativeContextOf } from '../../runtime/contexts';
-import { DAY, encodeCertificate, type CertificateOptions } from '../create-certificate';
 import { toHostName } from '../general-names';
 import { MAX_COMMON_NAME } from '../names';
 import { native, type StoreHandle } from '../native';
+import { DAY, encodeCertificate, type CertificateOptions } from '../write/certificate';
 import { checkKeyType, generateKey } from './keys';
 import type { KeyType } from './types';
 
@@ -117,7 +117,7 @@ export class Minter {
     // Node's own options would parse the key again for each host.
     const secureContext = createSecureContext({ ca: [] });
     const context = nativeContextOf(secureContext);
-    keys().useNativeKey(context, leaf, this.intermediates, handle);
+    keys().useNativeKey(context, { leaf, intermediates: this.intermediates }, handle);
     ContextState.of(context).feature(ServersOwnTrust);
     return secureContext;
   }

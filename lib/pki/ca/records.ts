@@ -2,17 +2,17 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { codedError } from '../../base/errors';
 import { decodeText } from '../../base/text';
-import { checkReason } from '../create-crl';
-import { decodeCertificate } from '../describe';
+import { decodeCertificate } from '../read/describe';
 import {
   checkDate,
   toCertificate,
   toCertificateList,
   toPrivateKey,
   toRevocationLists,
-} from '../inputs';
-import type { RevocationList } from '../objects';
-import { damaged } from '../pem';
+} from '../read/inputs';
+import type { RevocationList } from '../read/objects';
+import { damaged } from '../read/pem';
+import { checkReason } from '../write/crl';
 import type { Storage } from './storage';
 import type { Identity, IssuedRecord, Revocation } from './types';
 

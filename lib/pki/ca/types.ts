@@ -1,8 +1,8 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import type { PrivateKey } from '../../keys/types';
-import type { CertificateOptions } from '../create-certificate';
-import type { CertificateInput, KeyInput, OneOrMany } from '../inputs';
 import type { RevocationReason } from '../oids';
+import type { CertificateInput, KeyInput, OneOrMany } from '../read/inputs';
+import type { CertificateOptions } from '../write/certificate';
 
 export type KeyType = 'p256' | 'p384' | 'rsa2048' | 'rsa3072' | 'rsa4096' | 'ed25519';
 

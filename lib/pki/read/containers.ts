@@ -1,6 +1,6 @@
 // PKCS#7, PKCS#12 and encrypted keys: which passwords to try, and what a failure means.
-import { codedError, type TlscraftError } from '../base/errors';
-import { native, type ContainerOutcome } from './native';
+import { codedError, type TlscraftError } from '../../base/errors';
+import { native, type ContainerOutcome } from '../native';
 import { damaged } from './pem';
 
 export function passwordError(place: string, password: string | undefined): TlscraftError {

@@ -1,12 +1,12 @@
 import { constants, createHash, KeyObject, sign, type X509Certificate } from 'node:crypto';
-import { codedError } from '../base/errors';
-import { checkChoice, isObject } from '../base/validate';
-import type { PrivateKey } from '../keys/types';
-import * as der from './der';
-import { decodeCertificate } from './describe';
-import { describeExtensions } from './describe-extensions';
-import { spkiOf, toCertificate, toPrivateKey, toPublicKey, type KeyInput } from './inputs';
-import type { KeyUsage } from './oids';
+import { codedError } from '../../base/errors';
+import { checkChoice, isObject } from '../../base/validate';
+import type { PrivateKey } from '../../keys/types';
+import * as der from '../der';
+import type { KeyUsage } from '../oids';
+import { decodeCertificate } from '../read/describe';
+import { describeExtensions } from '../read/describe-extensions';
+import { spkiOf, toCertificate, toPrivateKey, toPublicKey, type KeyInput } from '../read/inputs';
 
 export interface SigningOptions {
   /** RSA, ECDSA or Ed25519. */

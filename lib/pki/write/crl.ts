@@ -1,13 +1,18 @@
 import { X509Certificate } from 'node:crypto';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkChoice, checkList, checkObject } from '../base/validate';
-import { CLOCK_SKEW, DAY } from './create-certificate';
-import * as der from './der';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkChoice, checkList, checkObject } from '../../base/validate';
+import * as der from '../der';
+import { keysOf, OID, REVOCATION_REASONS, type RevocationReason } from '../oids';
+import {
+  checkDate,
+  toSerialNumber,
+  type CertificateInput,
+  type SerialNumber,
+} from '../read/inputs';
+import { decodeRevocationList, type RevocationList } from '../read/objects';
+import { CLOCK_SKEW, DAY } from './certificate';
 import { authorityKeyIdentifier, Extensions, type RawExtension } from './extensions';
-import { checkDate, toSerialNumber, type CertificateInput, type SerialNumber } from './inputs';
-import { decodeRevocationList, type RevocationList } from './objects';
-import { keysOf, OID, REVOCATION_REASONS, type RevocationReason } from './oids';
 import { issuerFor, Signer, SIGNING_OPTIONS, type SigningOptions } from './signing';
 
 type Revoked =

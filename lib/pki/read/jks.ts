@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { codedError, messageOf } from '../base/errors';
-import { loadDependency } from '../runtime/load';
+import { codedError, messageOf } from '../../base/errors';
+import { loadDependency } from '../../runtime/load';
 import { passwordError } from './containers';
 import { damaged } from './pem';
 

@@ -1,8 +1,10 @@
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkBoolean, checkInteger, checkString } from '../base/validate';
-import { belongsTo } from './chain-order';
-import * as der from './der';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkBoolean, checkInteger, checkString } from '../../base/validate';
+import * as der from '../der';
+import { native } from '../native';
+import { OID } from '../oids';
+import { belongsTo } from '../read/chain-order';
 import {
   toCertificateList,
   toPrivateKey,
@@ -10,10 +12,8 @@ import {
   type CertificateInput,
   type KeyInput,
   type OneOrMany,
-} from './inputs';
-import { native } from './native';
-import type { RevocationList } from './objects';
-import { OID } from './oids';
+} from '../read/inputs';
+import type { RevocationList } from '../read/objects';
 
 export interface Pkcs12Options {
   privateKey?: KeyInput;
@@ -52,7 +52,7 @@ export function createPkcs12(options: Pkcs12Options): Buffer {
     1,
     3_000_000,
   );
-  const name =
+  const friendlyName =
     options.friendlyName === undefined
       ? undefined
       : checkString(options.friendlyName, 'friendlyName');
@@ -67,7 +67,15 @@ export function createPkcs12(options: Pkcs12Options): Buffer {
   const chain = certificates.filter((certificate) => certificate !== leaf).map(({ raw }) => raw);
   const pkcs8 = key?.export({ format: 'der', type: 'pkcs8' });
   try {
-    return native().createPkcs12(pkcs8, leaf?.raw, chain, password, name, legacy, iterations);
+    return native().createPkcs12({
+      pkcs8,
+      leaf: leaf?.raw,
+      chain,
+      password,
+      friendlyName,
+      legacy,
+      iterations,
+    });
   } finally {
     pkcs8?.fill(0);
   }

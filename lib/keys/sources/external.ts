@@ -1,12 +1,12 @@
 import { createPublicKey, KeyObject, X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
-import { callbackFailed, codedError } from '../base/errors';
-import { checkOptions, warnIfSet } from '../base/options';
-import { checkFunction, checkInteger, wrongType } from '../base/validate';
+import { callbackFailed, codedError } from '../../base/errors';
+import { checkOptions, warnIfSet } from '../../base/options';
+import { checkFunction, checkInteger, wrongType } from '../../base/validate';
+import { SigningKey, type Signer } from '../private-key';
+import { Schemes } from '../schemes';
+import type { PrivateKey, SignatureScheme, SignRequest } from '../types';
 import { publicKeyFromDer } from './native-key';
-import { SigningKey, type Signer } from './private-key';
-import { Schemes } from './schemes';
-import type { PrivateKey, SignatureScheme, SignRequest } from './types';
 
 export interface ExternalKeyOptions {
   /** A public key or a certificate: PEM, DER, or Node's own object. */

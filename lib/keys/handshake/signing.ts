@@ -1,10 +1,11 @@
-import { codedError } from '../base/errors';
-import { Refusal, scheduleTurn, type Connection } from '../connection/connection';
-import { featureBinding, fromLatin1, type Latin1 } from '../runtime/binding';
-import type { KeysBinding } from './native';
-import { digestLength, type SigningKey } from './private-key';
-import type { Schemes } from './schemes';
-import type { SignRequest } from './types';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { codedError } from '../../base/errors';
+import { Refusal, type Connection } from '../../connection/connection';
+import { featureBinding } from '../../runtime/binding';
+import type { KeysBinding, NativeSignRequest } from '../native';
+import { digestLength, type SigningKey } from '../private-key';
+import type { Schemes } from '../schemes';
+import type { SignRequest } from '../types';
 
 /** A key as a context holds it. OpenSSL knows it by `id`. */
 export interface InstalledKey {
@@ -26,50 +27,34 @@ function noSchemeError(connection: Connection, cause?: Error): Error {
   return codedError('NO_SIGNATURE_SCHEME', message, { cause });
 }
 
-/** Makes Node go on with a handshake that our own call to OpenSSL has moved. */
-function resume(connection: Connection, succeeded: boolean): void {
-  if (connection.socket.destroyed) return;
-  if (!succeeded) connection.fail(codedError('OPENSSL', 'OpenSSL could not finish the handshake'));
-  connection.node.resumeHandshake();
+const handshakeFailed = (): Error =>
+  codedError('OPENSSL', 'OpenSSL could not finish the handshake');
+
+async function obtainSignature(
+  connection: Connection,
+  key: SigningKey,
+  request: SignRequest,
+): Promise<Buffer | undefined> {
+  // Leaves OpenSSL's stack before the signer runs.
+  await Promise.resolve();
+  try {
+    if (connection.socket.destroyed) return undefined;
+    const answer = connection.inSocketContext(() => key.signerFor(request).sign?.(request));
+    return key.accept(request, await answer);
+  } catch (error) {
+    return void connection.fail(error as Error);
+  }
 }
 
 function signLater(connection: Connection, key: SigningKey, request: SignRequest): void {
   const { socket, id } = connection;
-  let waiting = true;
-  const releaseOutput = connection.holdOutput();
-  const finish = (signature: Buffer | null): boolean => {
-    waiting = false;
-    socket.off('close', abandon).off('end', hangUp);
-    // After the caller has resumed the handshake.
-    queueMicrotask(releaseOutput);
-    return handshakeBinding().finishSignature(id, signature);
-  };
-  // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
-  const abandon = (): void => queueMicrotask(() => waiting && finish(null));
-  // A peer that has stopped sending can never finish the handshake.
-  const hangUp = (): void => void socket.destroy();
-  socket.on('close', abandon).on('end', hangUp);
-
-  const obtain = async (): Promise<Buffer> => {
-    // Leaves OpenSSL's stack before the signer runs.
-    await Promise.resolve();
-    if (socket.destroyed) throw codedError('CLOSED', 'The socket is closed');
-    const answer = connection.inSocketContext(() => key.signerFor(request).sign?.(request));
-    return key.accept(request, await answer);
-  };
-  obtain().then(
-    (signature) => {
-      if (waiting) resume(connection, finish(socket.destroyed ? null : signature));
-    },
-    (error: Error) => {
-      if (!waiting || socket.destroyed) return;
-      connection.fail(error);
-      finish(null);
-      // Sends the alert.
-      connection.node.resumeHandshake();
-    },
-  );
-  scheduleTurn();
+  connection.hold(obtainSignature(connection, key, request), (signature) => {
+    const succeeded = handshakeBinding().finishSignature(
+      id,
+      socket.destroyed ? undefined : signature,
+    );
+    if (!succeeded && !socket.destroyed) connection.fail(handshakeFailed());
+  });
 }
 
 function signNow(
@@ -88,12 +73,12 @@ function signNow(
 }
 
 export const handshakeBinding = featureBinding<KeysBinding>({
-  signHandshake(connection: Connection, id: number, data: Latin1, digest: string, pss: boolean) {
+  signHandshake(connection: Connection, id: number, { data, digest, pss }: NativeSignRequest) {
     const installed = connection.state(ConnectionKeys)?.keys.find((each) => each.id === id);
     if (!installed) return undefined;
     const { key, asynchronous } = installed;
     const request: SignRequest = {
-      data: fromLatin1(data),
+      data,
       hash: digest || null,
       socket: connection.socket,
     };
@@ -103,7 +88,9 @@ export const handshakeBinding = featureBinding<KeysBinding>({
   },
 
   resumeHandshake(connection: Connection, succeeded: boolean) {
-    setImmediate(resume, connection, succeeded);
+    connection.hold(nextTurn(), () => {
+      if (!succeeded) connection.fail(handshakeFailed());
+    });
   },
 
   noSignatureScheme(connection: Connection) {

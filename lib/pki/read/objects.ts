@@ -1,11 +1,11 @@
 // Node has a class for certificates, and none for requests and CRLs.
 import type { KeyObject } from 'node:crypto';
-import { toPem } from '../base/certificates';
-import { publicKeyFromDer } from '../keys/native-key';
+import { toPem } from '../../base/certificates';
+import { publicKeyFromDer } from '../../keys/sources/native-key';
+import { describeName, type NameDescription } from '../names';
+import { native } from '../native';
+import { keyFor, REVOCATION_REASONS, type RevocationReason } from '../oids';
 import { decodedIn, describeExtensions, type DescribedExtensions } from './describe-extensions';
-import { describeName, type NameDescription } from './names';
-import { native } from './native';
-import { keyFor, REVOCATION_REASONS, type RevocationReason } from './oids';
 
 export interface CertificateRequest extends Pick<DescribedExtensions, 'altNames' | 'extensions'> {
   /** DER. */

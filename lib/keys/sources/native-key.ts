@@ -1,10 +1,10 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkString } from '../base/validate';
-import { native, type KeyHandle, type KeysBinding, type LoadedKey } from './native';
-import { SigningKey, type Signer } from './private-key';
-import type { LoadKeyOptions, SignRequest } from './types';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkString } from '../../base/validate';
+import { native, type KeyHandle, type LoadedKey, type NativeSignRequest } from '../native';
+import { SigningKey, type Signer } from '../private-key';
+import type { LoadKeyOptions, SignRequest } from '../types';
 
 type Schedule = (work: () => Promise<Buffer>) => Promise<Buffer>;
 
@@ -28,19 +28,19 @@ export function importKeyObject(key: KeyObject): KeyHandle {
 
 export function nativeSigner(handle: KeyHandle, schedule: Schedule = (work) => work()): Signer {
   let closed = false;
-  const argumentsFor = (request: SignRequest): Parameters<KeysBinding['signNow']> => {
+  const toNative = (request: SignRequest): NativeSignRequest => {
     if (closed) throw codedError('CLOSED', 'The key is closed');
     const { data, hash, padding, saltLength = -1 } = request;
-    return [handle, data, hash ?? '', padding === 'pss', saltLength];
+    return { data, digest: hash ?? '', pss: padding === 'pss', saltLength };
   };
   return {
     isNative: true,
-    signSync: (request) => native().signNow(...argumentsFor(request)),
+    signSync: (request) => native().signNow(handle, toNative(request)),
     sign: (request) =>
       schedule(async () => {
         // A client that left while it waited its turn must not cost a signature.
         if (request.socket?.destroyed) throw codedError('CLOSED', 'The socket is closed');
-        return native().signOnThreadPool(...argumentsFor(request));
+        return native().signOnThreadPool(handle, toNative(request));
       }),
     close() {
       closed = true;

@@ -1,7 +1,7 @@
 // Node's own engine and module folders do not exist, so we look where the platform keeps them.
 import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { codedError } from '../base/errors';
+import { codedError } from '../../base/errors';
 
 type Kind = 'engine' | 'provider';
 

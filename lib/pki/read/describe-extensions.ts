@@ -1,5 +1,5 @@
-import { describeGeneralName, type GeneralName } from './general-names';
-import type { NativeExtension, NativeGeneralName } from './native';
+import { describeGeneralName, type GeneralName } from '../general-names';
+import type { NativeExtension, NativeGeneralName } from '../native';
 import {
   EXTENDED_KEY_USAGES,
   KEY_USAGES,
@@ -7,7 +7,7 @@ import {
   OID,
   type ExtendedKeyUsage,
   type KeyUsage,
-} from './oids';
+} from '../oids';
 
 export interface ExtensionDescription {
   oid: string;

@@ -1,14 +1,14 @@
 import type { X509Certificate } from 'node:crypto';
 import { parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { certificateFromDer } from '../base/certificates';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkObject, checkString } from '../base/validate';
+import { certificateFromDer } from '../../base/certificates';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkObject, checkString } from '../../base/validate';
+import { native, type ProviderHandle, type StoreLocation } from '../native';
+import type { LoadKeyOptions, PrivateKey } from '../types';
 import { findModule, installedModules } from './modules';
-import { native, type ProviderHandle } from './native';
 import { KeyRing, pinOf } from './native-key';
-import type { LoadKeyOptions, PrivateKey } from './types';
 
 export interface LoadProviderOptions {
   /** The provider's parameters, as in its section of openssl.cnf. */
@@ -26,14 +26,13 @@ export interface Provider {
 
 const BUILT_IN = ['default', 'base', 'legacy'];
 
-/** The arguments for OSSL_STORE: a URI and its scheme, or a file's path alone. */
-function locate(uri: string): [location: string, scheme: string | undefined] {
+function locate(uri: string): StoreLocation {
   // One letter is a drive on Windows.
   const scheme = /^([a-z][a-z\d+.-]+):/i.exec(checkString(uri, 'uri'))?.[1]?.toLowerCase();
-  if (scheme !== undefined && scheme !== 'file') return [uri, scheme];
-  if (!/^file:\/\//i.test(uri)) return [resolve(uri.replace(/^file:/i, '')), undefined];
+  if (scheme !== undefined && scheme !== 'file') return { uri, scheme };
+  if (!/^file:\/\//i.test(uri)) return { uri: resolve(uri.replace(/^file:/i, '')) };
   try {
-    return [fileURLToPath(uri), undefined];
+    return { uri: fileURLToPath(uri) };
   } catch {
     throw codedError('INVALID_ARG_VALUE', 'uri is not a valid file: URL');
   }
@@ -77,13 +76,13 @@ class LoadedProvider implements Provider {
   loadPrivateKey(uri: string, options: LoadKeyOptions = {}): PrivateKey {
     this.#keys.checkOpen();
     return this.#keys.add(
-      native().loadProviderPrivateKey(this.#handle, ...locate(uri), pinOf(options)),
+      native().loadProviderPrivateKey(this.#handle, locate(uri), pinOf(options)),
     );
   }
 
   loadCertificate(uri: string): X509Certificate {
     this.#keys.checkOpen();
-    return certificateFromDer(native().loadProviderCertificate(this.#handle, ...locate(uri)));
+    return certificateFromDer(native().loadProviderCertificate(this.#handle, locate(uri)));
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-import { codedError, type TlscraftError } from '../base/errors';
+import { codedError, type TlscraftError } from '../../base/errors';
 
 export interface PemBlock {
   label: string;

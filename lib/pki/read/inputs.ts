@@ -1,8 +1,8 @@
 // Certificates, keys and CRLs may be given as PEM text, bytes, or objects.
 import { createPublicKey, KeyObject, X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
-import { codedError, messageOf, type TlscraftError } from '../base/errors';
-import { isObject, wrongType } from '../base/validate';
+import { codedError, messageOf, type TlscraftError } from '../../base/errors';
+import { isObject, wrongType } from '../../base/validate';
 import type { CertificateRequest, RevocationList } from './objects';
 import { readKeyMaterial, type KeyMaterial } from './read';
 

@@ -1,5 +1,5 @@
-import { codedError } from '../base/errors';
-import { checkFields, checkOptions } from '../base/options';
+import { codedError } from '../../base/errors';
+import { checkFields, checkOptions } from '../../base/options';
 import {
   checkBoolean,
   checkChoice,
@@ -7,10 +7,16 @@ import {
   checkList,
   checkObject,
   copyBytes,
-} from '../base/validate';
-import * as der from './der';
-import { encodeGeneralName, type AltName } from './general-names';
-import { EXTENDED_KEY_USAGES, KEY_USAGES, OID, type ExtendedKeyUsage, type KeyUsage } from './oids';
+} from '../../base/validate';
+import * as der from '../der';
+import { encodeGeneralName, type AltName } from '../general-names';
+import {
+  EXTENDED_KEY_USAGES,
+  KEY_USAGES,
+  OID,
+  type ExtendedKeyUsage,
+  type KeyUsage,
+} from '../oids';
 
 export interface RawExtension {
   oid: string;

@@ -1,17 +1,13 @@
 import { randomBytes, type KeyObject, type X509Certificate } from 'node:crypto';
-import { certificateFromDer } from '../base/certificates';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkInteger, checkObject } from '../base/validate';
-import * as der from './der';
-import {
-  authorityKeyIdentifier,
-  EXTENSION_OPTIONS,
-  extensionsFor,
-  type ExtensionOptions,
-  type Extensions,
-} from './extensions';
-import { namesAHost, type AltName } from './general-names';
+import { certificateFromDer } from '../../base/certificates';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkInteger, checkObject } from '../../base/validate';
+import * as der from '../der';
+import { namesAHost, type AltName } from '../general-names';
+import { encodeName, MAX_COMMON_NAME, type DistinguishedName } from '../names';
+import { native } from '../native';
+import { OID, type KeyUsage } from '../oids';
 import {
   checkDate,
   spkiOf,
@@ -21,11 +17,15 @@ import {
   type CertificateInput,
   type KeyInput,
   type SerialNumber,
-} from './inputs';
-import { encodeName, MAX_COMMON_NAME, type DistinguishedName } from './names';
-import { native } from './native';
-import { decodeRequest, type CertificateRequest } from './objects';
-import { OID, type KeyUsage } from './oids';
+} from '../read/inputs';
+import { decodeRequest, type CertificateRequest } from '../read/objects';
+import {
+  authorityKeyIdentifier,
+  EXTENSION_OPTIONS,
+  extensionsFor,
+  type ExtensionOptions,
+  type Extensions,
+} from './extensions';
 import {
   isSameKey,
   issuerFor,

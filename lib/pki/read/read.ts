@@ -5,15 +5,15 @@ import {
   type X509Certificate,
 } from 'node:crypto';
 import { types } from 'node:util';
-import { certificateFromDer } from '../base/certificates';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { decodeText } from '../base/text';
-import { checkInteger, checkString, wrongType } from '../base/validate';
+import { certificateFromDer } from '../../base/certificates';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { decodeText } from '../../base/text';
+import { checkInteger, checkString, wrongType } from '../../base/validate';
+import { native, type ContainerOutcome } from '../native';
 import { inChainOrder } from './chain-order';
 import { openContainer, passwordError } from './containers';
 import { isJks, readJks } from './jks';
-import { native, type ContainerOutcome } from './native';
 import {
   decodeRequest,
   decodeRevocationList,
@@ -171,7 +171,7 @@ class Reading {
     const der =
       password === undefined
         ? undefined
-        : native().decryptPem(data, cipher, iv, Buffer.from(password));
+        : native().decryptPem(data, { cipher, iv }, Buffer.from(password));
     if (!der || !this.add(der, 'privateKey')) throw passwordError(place, password);
   }
 

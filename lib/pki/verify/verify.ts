@@ -2,20 +2,27 @@ import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { types } from 'node:util';
-import { codedError } from '../base/errors';
-import { checkFields } from '../base/options';
-import { decodeText } from '../base/text';
-import { checkBoolean, checkChoice, checkInteger, checkList, checkString } from '../base/validate';
-import { applyToTarget, type Target } from '../connection/target';
-import { addRoots } from '../runtime/contexts';
+import { codedError } from '../../base/errors';
+import { checkFields } from '../../base/options';
+import { decodeText } from '../../base/text';
+import {
+  checkBoolean,
+  checkChoice,
+  checkInteger,
+  checkList,
+  checkString,
+} from '../../base/validate';
+import { applyToTarget, type Target } from '../../connection/target';
+import { addRoots } from '../../runtime/contexts';
 import {
   toVerificationResult,
   VERIFY_FLAGS,
   type VerificationResult,
-} from '../runtime/verification';
-import { blockedByNode } from './blocklist';
-import { checkOid } from './der';
-import { toHostName } from './general-names';
+} from '../../runtime/verification';
+import { checkOid } from '../der';
+import { toHostName } from '../general-names';
+import { native, type StoreHandle, type VerifyParameters } from '../native';
+import { keysOf, OID } from '../oids';
 import {
   checkDate,
   toCertificate,
@@ -23,10 +30,9 @@ import {
   toRevocationLists,
   type CertificateInput,
   type OneOrMany,
-} from './inputs';
-import { native, type StoreHandle, type VerifyParameters } from './native';
-import type { RevocationList } from './objects';
-import { keysOf, OID } from './oids';
+} from '../read/inputs';
+import type { RevocationList } from '../read/objects';
+import { blockedByNode } from './blocklist';
 
 /** OpenSSL's X509_PURPOSE_ numbers. */
 const PURPOSES = {
@@ -145,7 +151,11 @@ export function verifyChain(
       ? (bundledRoots ??= storeOf(tls.rootCertificates))
       : storeOf(options.roots);
   try {
-    const { chain, errors } = native().verifyChain(store, raw, intermediates, crls, parameters);
+    const { chain, errors } = native().verifyChain(
+      store,
+      { leaf: raw, intermediates, crls },
+      parameters,
+    );
     return toVerificationResult({ chain, errors: [...blockedByNode(chain), ...errors] });
   } finally {
     if (store !== bundledRoots) native().closeStore(store);

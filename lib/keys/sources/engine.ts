@@ -1,16 +1,22 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { certificateFromDer } from '../base/certificates';
-import { codedError } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkChoice, checkInteger, checkObject, checkString, wrongType } from '../base/validate';
-import type { ContextFeature, ContextState } from '../connection/context-state';
-import { applyToTarget, type Target } from '../connection/target';
-import { capabilities } from '../runtime/capabilities';
+import { certificateFromDer } from '../../base/certificates';
+import { codedError } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import {
+  checkChoice,
+  checkInteger,
+  checkObject,
+  checkString,
+  wrongType,
+} from '../../base/validate';
+import type { ContextFeature, ContextState } from '../../connection/context-state';
+import { applyToTarget, type Target } from '../../connection/target';
+import { capabilities } from '../../runtime/capabilities';
+import { native } from '../native';
+import type { LoadKeyOptions, PrivateKey } from '../types';
 import { findModule, installedModules, isPath } from './modules';
-import { native } from './native';
 import { KeyRing, pinOf, publicKeyFromDer } from './native-key';
-import type { LoadKeyOptions, PrivateKey } from './types';
 
 export interface EngineCommand {
   name: string;

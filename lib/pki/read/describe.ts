@@ -1,9 +1,9 @@
 import type { X509Certificate } from 'node:crypto';
-import { codedError } from '../base/errors';
+import { codedError } from '../../base/errors';
+import { describeName, type NameDescription } from '../names';
+import { native, type NativeCertificate } from '../native';
 import { describeExtensions, type DescribedExtensions } from './describe-extensions';
 import { toCertificate, type CertificateInput } from './inputs';
-import { describeName, type NameDescription } from './names';
-import { native, type NativeCertificate } from './native';
 
 export type { ExtensionDescription } from './describe-extensions';
 

@@ -1,19 +1,19 @@
 import { createPublicKey, KeyObject, type X509Certificate } from 'node:crypto';
-import { toCertificates, type Certificates } from '../base/certificates';
-import { codedError, messageOf } from '../base/errors';
-import { checkOptions } from '../base/options';
-import { checkBoolean, wrongType } from '../base/validate';
-import type { Connection } from '../connection/connection';
-import type { ContextFeature, ContextState } from '../connection/context-state';
-import { applyToTarget, type Target } from '../connection/target';
-import { binding } from '../runtime/binding';
-import { capabilities } from '../runtime/capabilities';
-import { hasCertificate, setCertificates } from '../runtime/contexts';
-import type { NativeContext } from '../runtime/internals';
-import { handshakeBinding, offerKeys, type InstalledKey } from './handshake';
-import { importKeyObject, nativeSigner } from './native-key';
-import { SigningKey } from './private-key';
-import type { PrivateKey } from './types';
+import { toCertificates, type Certificates } from '../../base/certificates';
+import { codedError, messageOf } from '../../base/errors';
+import { checkOptions } from '../../base/options';
+import { checkBoolean, wrongType } from '../../base/validate';
+import type { Connection } from '../../connection/connection';
+import type { ContextFeature, ContextState } from '../../connection/context-state';
+import { applyToTarget, type Target } from '../../connection/target';
+import { binding } from '../../runtime/binding';
+import { capabilities } from '../../runtime/capabilities';
+import { hasCertificate, setCertificates } from '../../runtime/contexts';
+import type { NativeContext } from '../../runtime/contexts';
+import { SigningKey } from '../private-key';
+import { importKeyObject, nativeSigner } from '../sources/native-key';
+import type { PrivateKey } from '../types';
+import { handshakeBinding, offerKeys, type InstalledKey } from './signing';
 
 export interface UsePrivateKeyOptions {
   /** The key's certificate, then any intermediates. */
@@ -97,13 +97,13 @@ export function usePrivateKey(
     throw codedError('KEY_MISMATCH', 'The key does not belong to the first certificate in cert');
   }
 
-  const chain = intermediates.map(({ raw }) => raw);
+  const chain = { leaf: leaf.raw, intermediates: intermediates.map(({ raw }) => raw) };
   const native = handshakeBinding();
   let installed: InstalledKey | null = null;
   let useKey: (context: NativeContext) => void;
   if (isKeyObject && !offload) {
     const handle = importKeyObject(key);
-    useKey = (context) => native.useNativeKey(context, leaf.raw, chain, handle);
+    useKey = (context) => native.useNativeKey(context, chain, handle);
   } else {
     const signing = isKeyObject
       ? new SigningKey(publicKey, nativeSigner(importKeyObject(key)))
@@ -115,7 +115,7 @@ export function usePrivateKey(
       digests: schemes?.digests() ?? [],
       lacksPss: schemes?.lacksPss ?? false,
     };
-    useKey = (context) => native.useCallbackKey(context, leaf.raw, chain, settings);
+    useKey = (context) => native.useCallbackKey(context, chain, settings);
   }
 
   let first = true;

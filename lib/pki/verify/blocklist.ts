@@ -1,11 +1,11 @@
 // Recent Nodes refuse chains through compromised CA keys, and show their list to handshakes only.
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { nativeContextOf } from '../runtime/contexts';
-import { verificationErrorNumber, type NativeVerification } from '../runtime/verification';
-import { EMPTY, Extension, Handshake, TLS_1_2 } from '../wire/constants';
-import { toRecords } from '../wire/records';
-import { Writer } from '../wire/writer';
-import { native } from './native';
+import { nativeContextOf } from '../../runtime/contexts';
+import { verificationErrorNumber, type NativeVerification } from '../../runtime/verification';
+import { EMPTY, Extension, Handshake, TLS_1_2 } from '../../wire/constants';
+import { toRecords } from '../../wire/records';
+import { Writer } from '../../wire/writer';
+import { native } from '../native';
 
 const SUITE = { name: 'ECDHE-RSA-AES128-GCM-SHA256', id: 0xc02f };
 
