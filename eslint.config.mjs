@@ -11,9 +11,10 @@ const MAY_IMPORT = {
   runtime: ['base'],
   connection: CORE,
   ...Object.fromEntries(FEATURES.map((name) => [name, CORE])),
+  handshake: [...CORE, 'context'],
   pki: [...CORE, 'keys'],
   impersonate: [...CORE, ...FEATURES],
-  cli: [...CORE, ...FEATURES, 'pki', 'impersonate', 'index'],
+  cli: [...CORE, ...FEATURES, 'handshake', 'pki', 'impersonate', 'index'],
 };
 
 /** From a file `depth` folders below lib/, a path into another folder starts with that many "../". */

@@ -40,6 +40,7 @@ export {
   onClientHello,
   onHandshakeMessage,
   trackClientHellos,
+  type OnClientHelloOptions,
 } from './hello/observe';
 export { readClientHello, type ReadClientHelloOptions } from './hello/read';
 export { isGrease } from './wire/constants';
@@ -61,6 +62,18 @@ export type { UnsupportedFeature } from './impersonate/plan/draft';
 export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec/spec';
 export { listProfiles, type HelloTemplate } from './impersonate/spec/resolve';
 export { toHelloSpec } from './impersonate/spec/resolve';
+export { useEch, type EchConfigSource } from './impersonate/ech/use-ech';
+export type { EchRejectedError } from './impersonate/ech/offer';
+export type { EchStatus } from './connection/facts';
+export { configureConnection, type ConnectionSettings } from './handshake/steering';
+export {
+  requestCertificate,
+  updateKeys,
+  type RequestCertificateOptions,
+  type RequestedCertificate,
+  type UpdateKeysOptions,
+} from './handshake/established';
+export { getHandshake, type HandshakeSummary, type ServerHello } from './handshake/summary';
 export { TlsAlert } from './connection/alert';
 export type { AlertName } from './wire/alerts';
 export { capabilities, type Capabilities } from './runtime/capabilities';

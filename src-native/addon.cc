@@ -26,6 +26,11 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportVerifier(exports);
   ExportOffer(exports);
   ExportRewriter(exports);
+  ExportPause(exports);
+  ExportSummary(exports);
+  ExportSteering(exports);
+  ExportAfterHandshake(exports);
+  ExportEch(exports);
   ExportDecoders(exports);
   ExportContainers(exports);
   ExportBlocklist(exports);

@@ -38,6 +38,11 @@ const mainThreadCpu = (): number =>
   process.platform === 'linux'
     ? parseInt(readFileSync('/proc/thread-self/schedstat', 'utf8')) / 1000
     : NaN;
+/** On Linux, maxRSS starts from that of the parent. */
+const peakKibibytes = (): number =>
+  process.platform === 'linux'
+    ? Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1])
+    : process.resourceUsage().maxRSS;
 const MEGABYTE = Buffer.alloc(2 ** 20);
 let connections = 0;
 let since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };
@@ -87,7 +92,7 @@ const commands = {
       cpu: (user + system) / made,
       loop: (mainThreadCpu() - since.loop) / made,
       delay: delays.percentile(99) / 1e6,
-      peakMemory: process.resourceUsage().maxRSS / 1024,
+      peakMemory: peakKibibytes() / 1024,
     };
     delays.reset();
     since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };

@@ -13,6 +13,7 @@ export type Reason =
   | 'CONTEXT_CLOSED'
   | 'DAMAGED_FILE'
   | 'DUPLICATE_EXTENSION'
+  | 'ECH_REJECTED'
   | 'ENGINE_FAILED'
   | 'ENGINE_NOT_FOUND'
   | 'EXTENSION_REJECTED'
@@ -22,6 +23,8 @@ export type Reason =
   | 'INVALID_ARG_TYPE'
   | 'INVALID_ARG_VALUE'
   | 'INVALID_CALLBACK_RESULT'
+  | 'INVALID_ECH_CONFIG'
+  | 'INVALID_STATE'
   | 'INVALID_TARGET'
   | 'INVALID_TEMPLATE'
   | 'KEY_MISMATCH'
@@ -30,7 +33,9 @@ export type Reason =
   | 'MALFORMED_HELLO'
   | 'MODULE_NOT_FOUND'
   | 'NOT_ISSUED'
+  | 'NOT_OFFERED'
   | 'NOT_TLS'
+  | 'NOT_TRACKED'
   | 'NO_BINARY'
   | 'NO_SIGNATURE_SCHEME'
   | 'OPENSSL'
@@ -94,4 +99,9 @@ export function messageOf(thrown: unknown): string {
 
 export function callbackFailed(callback: string, cause: unknown): TlscraftError {
   return codedError('CALLBACK_FAILED', `${callback} threw: ${messageOf(cause)}`, { cause });
+}
+
+export function aborted(signal: AbortSignal | undefined): Error {
+  const error = codedError('ABORTED', 'The operation was aborted', { cause: signal?.reason });
+  return Object.assign(error, { name: 'AbortError' });
 }

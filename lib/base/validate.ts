@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { codedError, type TlscraftError } from './errors';
+import { aborted, codedError, type TlscraftError } from './errors';
 
 /** Names a value's kind and never its content, which may be a secret. */
 export function kindOf(value: unknown): string {
@@ -73,16 +73,32 @@ export function copyBytes(value: unknown, name: string): Buffer {
   return Buffer.from(value);
 }
 
-/** Refuses what a synchronous callback returned. */
+/** Refuses what a callback returned. */
 export function wrongResult(callback: string, expected: string, result: unknown): TlscraftError {
   // Nobody will await it, and its rejection must not end the process.
   if (types.isPromise(result)) result.catch(() => {});
+  const when = isThenable(result) ? ', synchronously' : '';
   return codedError(
     'INVALID_CALLBACK_RESULT',
-    `${callback} must return ${expected}, synchronously, but returned ${kindOf(result)}`,
+    `${callback} must return ${expected}${when}, but returned ${kindOf(result)}`,
   );
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
+/** In milliseconds. 0 waits for ever. */
+export function checkTimeout(timeout: unknown, byDefault = 30_000): number {
+  return timeout === undefined ? byDefault : checkInteger(timeout, 'timeout', 0, 2 ** 31 - 1);
+}
+
+export function checkSignal(signal: AbortSignal | undefined): void {
+  if (
+    signal !== undefined &&
+    typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function'
+  ) {
+    throw wrongType('signal', 'an AbortSignal', signal);
+  }
+  if (signal?.aborted) throw aborted(signal);
 }

@@ -15,6 +15,7 @@ import {
   type HandshakeMessage,
   type HelloSpec,
   type Impersonation,
+  type PrivateKey,
 } from '../index';
 import { CliError, EXIT, usageError, type Arguments, type Command } from './command';
 import { readInput } from './files';
@@ -55,6 +56,7 @@ async function readProfile(nameOrPath: string): Promise<string | HelloSpec> {
 
 async function makeContext(
   args: Arguments,
+  cert: string | undefined,
 ): Promise<
   Omit<Impersonation, 'tlsOptions'> & { tlsOptions: { secureContext: tls.SecureContext } }
 > {
@@ -65,6 +67,7 @@ async function makeContext(
   ];
   const version = args.choice('tls', ['1.2', '1.3']);
   const options: tls.SecureContextOptions = {
+    cert,
     ...(version && { minVersion: `TLSv${version}`, maxVersion: `TLSv${version}` }),
     ...(caFile !== undefined && { ca: (await readKeyFile(args, caFile)).certificates.map(String) }),
     ...(identityFile !== undefined && (await readIdentity(args, identityFile))),
@@ -74,7 +77,21 @@ async function makeContext(
   return impersonate(await readProfile(profile), { ...options, exact: args.flag('exact') });
 }
 
-async function addKeyAndExtensions(args: Arguments, context: tls.SecureContext): Promise<void> {
+async function readEngineIdentity(
+  args: Arguments,
+): Promise<{ key: PrivateKey; cert: string } | undefined> {
+  const [held, certFile] = [await loadEngineKey(args), args.text('cert')];
+  if (!held && certFile !== undefined)
+    throw usageError('--cert goes with --engine. For a key in a file, use --identity');
+  if (!held) return undefined;
+  const chain =
+    certFile === undefined
+      ? [held.engine.loadCertificate(held.id)]
+      : (await readKeyFile(args, certFile)).certificates;
+  return { key: held.key, cert: chain.join('') };
+}
+
+function addExtensions(args: Arguments, context: tls.SecureContext): void {
   const anyMessage = [...MESSAGE_NAMES.keys()].reduce((mask, flag) => mask | flag);
   for (const [type, hex = ''] of args.pairs('extension')) {
     if (!/^(\d+|0x[\da-f]+)$/i.test(type) || !/^([\da-f]{2})*$/i.test(hex))
@@ -85,15 +102,6 @@ async function addKeyAndExtensions(args: Arguments, context: tls.SecureContext):
       data: Buffer.from(hex, 'hex'),
     });
   }
-  const [held, certFile] = [await loadEngineKey(args), args.text('cert')];
-  if (!held && certFile !== undefined)
-    throw usageError('--cert goes with --engine. For a key in a file, use --identity');
-  if (!held) return;
-  const cert =
-    certFile === undefined
-      ? held.engine.loadCertificate(held.id)
-      : (await readKeyFile(args, certFile)).certificates;
-  usePrivateKey(context, held.key, { cert });
 }
 
 /** Not by getPeerX509Certificate, which in Node 20 leaks the issuers. */
@@ -176,8 +184,10 @@ export const connect: Command = {
   async run(args) {
     const address = parseAddress(args.operands[0] as string);
     const seconds = args.integer('timeout', 1, 3600) ?? 10;
-    const { tlsOptions, unsupported } = await makeContext(args);
-    await addKeyAndExtensions(args, tlsOptions.secureContext);
+    const inEngine = await readEngineIdentity(args);
+    const { tlsOptions, unsupported } = await makeContext(args, inEngine?.cert);
+    addExtensions(args, tlsOptions.secureContext);
+    if (inEngine) usePrivateKey(tlsOptions.secureContext, inEngine.key, { cert: inEngine.cert });
     const messages: HandshakeMessage[] = [];
     onHandshakeMessage(
       tlsOptions.secureContext,

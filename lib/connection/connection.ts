@@ -7,6 +7,7 @@ import { binding, featureBinding, type CoreBinding } from '../runtime/binding';
 import { NodeSocket } from '../runtime/node-socket';
 import { ALERTS } from '../wire/alerts';
 import { chosenAlert } from './alert';
+import type { Facts } from './facts';
 import { mendSocketMethods } from './socket-methods';
 
 type StateClass<T> = new (...args: never[]) => T;
@@ -34,13 +35,19 @@ const native = featureBinding<CoreBinding>({
 export class Connection {
   readonly id: number;
   readonly node: NodeSocket;
+  readonly facts: Facts = {
+    hasHelloListeners: false,
+    isSteerable: false,
+    ech: 'none',
+    alps: undefined,
+  };
   private readonly asyncContext = new AsyncResource('tlscraft.Connection');
   private readonly states = new Map<unknown, unknown>();
   private guardsWrites = false;
   private readyForCallbacks = false;
   private insideCallback = false;
   private failed = false;
-  private holds = 0;
+  private holds: Set<() => void> | undefined;
   private heldOutput: (() => void)[] | undefined;
 
   constructor(
@@ -119,29 +126,29 @@ export class Connection {
    * nor settle while OpenSSL is on the stack.
    */
   hold<T>(work: Promise<T>, finish: (result: T | undefined) => void): void {
-    const { socket, node } = this;
-    let finished = false;
     const end = (result?: T): void => {
-      if (finished) return;
-      finished = true;
-      socket.off('close', abandon).off('end', hangUp);
+      if (!holds.delete(end)) return;
       finish(result);
-      node.resumeHandshake();
-      if (--this.holds === 0) for (const action of this.heldOutput?.splice(0) ?? []) action();
+      this.node.resumeHandshake();
+      if (holds.size === 0) for (const action of this.heldOutput?.splice(0) ?? []) action();
     };
-    // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
-    const abandon = (): void => queueMicrotask(end);
-    // A peer that has stopped sending can never finish the handshake.
-    const hangUp = (): void => void socket.destroy();
-
-    this.prepareForCallbacks();
-    // Node's wrapper of a JavaScript stream asserts if output overlaps with a handshake that we resume.
-    if (!this.heldOutput) node.gateEnd((shutDown) => this.unlessHeld(shutDown));
-    this.heldOutput ??= [];
-    this.holds++;
-    socket.on('close', abandon).on('end', hangUp);
+    const holds = (this.holds ??= this.prepareForHolds());
+    holds.add(end);
     void work.then(end);
     scheduleTurn();
+  }
+
+  private prepareForHolds(): Set<() => void> {
+    const { socket, node } = this;
+    const holds = new Set<() => void>();
+    this.prepareForCallbacks();
+    // Node's wrapper of a JavaScript stream asserts if output overlaps with a handshake that we resume.
+    node.gateEnd((shutDown) => this.unlessHeld(shutDown));
+    // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
+    socket.on('close', () => holds.forEach((end) => queueMicrotask(end)));
+    // A peer that has stopped sending can never finish the handshake.
+    socket.on('end', () => holds.size > 0 && !node.isSecure && socket.destroy());
+    return holds;
   }
 
   /** A write in the middle of an OpenSSL call would go out before the handshake, unencrypted. */
@@ -150,14 +157,14 @@ export class Connection {
     this.guardsWrites = true;
     this.node.gateWrites((write) => {
       const mustWait =
-        this.holds === 0 && (this.insideCallback || binding().isUnsafeToWrite(this.id));
+        !this.holds?.size && (this.insideCallback || binding().isUnsafeToWrite(this.id));
       if (mustWait) setImmediate(() => this.unlessHeld(write));
       else this.unlessHeld(write);
     });
   }
 
-  private unlessHeld(action: () => void): void {
-    if (this.holds > 0) this.heldOutput?.push(action);
+  unlessHeld(action: () => void): void {
+    if (this.holds?.size) (this.heldOutput ??= []).push(action);
     else action();
   }
 

@@ -1,8 +1,10 @@
 // From a socket or a request that the user passes in, to its connection.
 import { Stream } from 'node:stream';
 import type { Server } from 'node:tls';
+import { codedError } from '../base/errors';
 import { wrongType } from '../base/validate';
 import { Connection } from './connection';
+import { ContextState } from './context-state';
 
 const CONNECTION = Symbol('tlscraft connection');
 
@@ -52,4 +54,14 @@ export function makeStreamsFindable(server: Server | undefined): void {
   if (!server || watchedServers.has(server)) return;
   watchedServers.add(server);
   server.prependListener('stream', markStream);
+}
+
+/** For what needs the socket's SSL object, which can only be found while the socket is made. */
+export function trackedConnectionOf(socket: SocketOrRequest, api: string): Connection {
+  const connection = connectionOf(socket);
+  if (connection && ContextState.find(connection.node.context)?.features.length) return connection;
+  throw codedError(
+    'NOT_TRACKED',
+    `${api} needs a socket of a server or context that tlscraft already knew. Call trackClientHellos on it first`,
+  );
 }

@@ -1,10 +1,12 @@
 import * as tls from 'node:tls';
 import { warnIfSet } from '../base/options';
+import { binding } from '../runtime/binding';
 import { NodeSocket, onNewSockets } from '../runtime/node-socket';
 import { proveInternals } from '../runtime/prove';
 import { Connection } from './connection';
 import { ContextState, type ContextFeature } from './context-state';
 import { makeFindable, makeStreamsFindable } from './lookup';
+import { observeMessages } from './message-slot';
 import { watchContextSelection } from './selection';
 
 /** Node reads these only to make a context, which it does not do when it is given one. */
@@ -35,6 +37,8 @@ function warnOfContextOptions({ options }: NodeSocket): void {
 function attachFeatures(connection: Connection, features: readonly ContextFeature[]): void {
   const { node } = connection;
   connection.guardWrites();
+  binding().keepSummary(connection.id);
+  observeMessages(connection);
   if (node.isServer) makeStreamsFindable(node.server);
   else node.onHandshakeStart(() => warnOfContextOptions(node));
   for (const feature of features) if (feature.active) feature.attach?.(connection);

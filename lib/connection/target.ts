@@ -9,8 +9,8 @@ import {
   isServer,
   onContextChange,
   wasClosedWithItsSocket,
+  type NativeContext,
 } from '../runtime/contexts';
-import type { NativeContext } from '../runtime/contexts';
 import { ContextState } from './context-state';
 import { startPairing } from './pairing';
 

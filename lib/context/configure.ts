@@ -4,8 +4,7 @@ import type { Connection } from '../connection/connection';
 import { ContextState, type ContextFeature } from '../connection/context-state';
 import { applyToTarget, resolveTarget, type Target } from '../connection/target';
 import { binding } from '../runtime/binding';
-import { afterCertificateChange } from '../runtime/contexts';
-import type { NativeContext } from '../runtime/contexts';
+import { afterCertificateChange, type NativeContext } from '../runtime/contexts';
 import { VERIFY_FLAGS } from '../runtime/verification';
 import {
   COMPRESSION_ALGORITHMS,

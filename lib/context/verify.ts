@@ -2,12 +2,18 @@ import type { TLSSocket } from 'node:tls';
 import { codedError } from '../base/errors';
 import { Listeners } from '../base/listeners';
 import { checkOptions } from '../base/options';
-import { checkBoolean, checkFunction, wrongResult } from '../base/validate';
+import { checkBoolean, checkFunction, checkTimeout, wrongResult } from '../base/validate';
 import { warnOnce } from '../base/warnings';
 import { Refusal, type Connection } from '../connection/connection';
 import { ContextState, type ContextFeature } from '../connection/context-state';
 import { warnOfDeadFeature } from '../connection/selection';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
+import {
+  afterAnswers,
+  askEach,
+  isWaiting,
+  prepareToWaitForCertificate,
+} from '../connection/waiting';
 import { featureBinding } from '../runtime/binding';
 import {
   toVerificationResult,
@@ -20,6 +26,8 @@ import { alertName, ALERTS, type AlertName } from '../wire/alerts';
 export interface VerifyCertificateOptions {
   /** Also calls the listener when a session resumes, with the leaf and the verdict that it carries. */
   resumed?: boolean;
+  /** How long the listener's Promise may take, in milliseconds. The default is 30,000, and 0 waits for ever. */
+  timeout?: number;
 }
 
 export interface PeerVerification extends VerificationResult {
@@ -28,8 +36,9 @@ export interface PeerVerification extends VerificationResult {
 }
 
 interface Verifier {
-  listener: (result: PeerVerification, socket: TLSSocket) => boolean | void;
+  listener: (result: PeerVerification, socket: TLSSocket) => unknown;
   resumed: boolean;
+  timeout: number;
 }
 
 const ACCEPT = 0;
@@ -52,73 +61,118 @@ function toDecision({ alert }: Refusal): number {
 }
 
 class Verification {
-  constructor(
-    private readonly connection: Connection,
-    readonly verifiers: readonly Verifier[],
-  ) {}
+  verifiers: readonly Verifier[] = [];
+  /** Kept for `requestCertificate`, which sets it to null first. */
+  report: NativeVerification | null | undefined;
+
+  constructor(private readonly connection: Connection) {
+    const { node, id } = connection;
+    native().takeVerifySlot(id);
+    node.onVerifySlotTaken(() => native().takeVerifySlot(id));
+  }
+
+  static of(connection: Connection): Verification {
+    return connection.state(Verification) ?? connection.setState(new Verification(connection));
+  }
 
   decide(report: NativeVerification): number {
-    const answer = this.ask(this.verifiers, () => toVerificationResult(report));
-    return answer instanceof Refusal ? toDecision(answer) : answer ? ACCEPT : KEEP_VERDICT;
+    const { connection } = this;
+    if (this.report !== undefined) this.report = report;
+    if (connection.facts.ech === 'rejected') return KEEP_VERDICT;
+    let accepted = false;
+    const refusal = this.ask(
+      this.verifiers,
+      () => toVerificationResult(report),
+      () => (accepted = true),
+    );
+    if (refusal) return toDecision(refusal);
+    if (!isWaiting(connection)) return accepted ? ACCEPT : KEEP_VERDICT;
+    afterAnswers(connection, () => accepted && native().excuseChain(connection.id));
+    return KEEP_VERDICT;
   }
 
   /** The session has only its last fault, so nothing can be excused here. */
-  allowsResumed(): boolean {
+  checkResumed(): Refusal | undefined {
     const { connection } = this;
     const chain = connection.socket.isSessionReused() ? connection.peerChain() : [];
-    if (chain.length === 0) return true;
-    const verdict = native().sessionVerdict(connection.id);
-    const answer = this.ask(
-      this.verifiers.filter(({ resumed }) => resumed),
-      () => ({ ...toVerificationResult(verdict), chain: [...chain], resumed: true }),
-    );
-    return !(answer instanceof Refusal);
+    if (chain.length === 0) return undefined;
+    const verifiers = this.verifiers.filter(({ resumed }) => resumed);
+    return this.ask(verifiers, () => ({
+      ...standingVerdict(connection),
+      chain: [...chain],
+      resumed: true,
+    }));
   }
 
-  /** True if a listener accepts, and none refuses. */
-  private ask(verifiers: readonly Verifier[], result: () => PeerVerification): boolean | Refusal {
+  private ask(
+    verifiers: readonly Verifier[],
+    result: () => PeerVerification,
+    onAccept?: () => void,
+  ): Refusal | undefined {
     const { connection } = this;
-    let accepted = false;
-    for (const { listener } of verifiers) {
-      const answer = connection.run('onVerifyCertificate', () =>
-        listener(result(), connection.socket),
-      );
-      if (answer instanceof Refusal) return answer;
-      if (answer === false) {
-        const error = codedError(
-          'CERTIFICATE_REJECTED',
-          "onVerifyCertificate refused the peer's certificate",
-        );
+    const name = 'onVerifyCertificate';
+    return askEach(connection, verifiers, ({ listener, timeout }) => ({
+      name,
+      timeout,
+      ask: () => listener(result(), connection.socket),
+      judge(answer) {
+        if (answer === true) onAccept?.();
+        if (answer === true || answer === undefined) return undefined;
+        if (answer !== false) return connection.fail(wrongResult(name, 'a boolean', answer));
+        const error = codedError('CERTIFICATE_REJECTED', `${name} refused the peer's certificate`);
         return connection.fail(error, ALERTS.bad_certificate);
-      }
-      if (answer === true) accepted = true;
-      else if (answer !== undefined)
-        return connection.fail(wrongResult('onVerifyCertificate', 'a boolean', answer));
-    }
-    return accepted;
+      },
+    }));
   }
 }
 
 const native = featureBinding<{
   takeVerifySlot(connection: number): void;
+  excuseChain(connection: number): void;
   sessionVerdict(connection: number): NativeVerification;
 }>({
   verifyCertificate: (connection: Connection, report: NativeVerification) =>
     connection.state(Verification)?.decide(report),
 });
 
+/** With only the last fault, and no chain. */
+export function standingVerdict(connection: Connection): VerificationResult {
+  return toVerificationResult(native().sessionVerdict(connection.id));
+}
+
+/** Returns the way to get the result of the connection's next verification, once listeners have had their say. */
+export function watchNextVerification(connection: Connection): () => VerificationResult {
+  const verification = Verification.of(connection);
+  verification.report = null;
+  return () => {
+    if (!verification.report) return { valid: false, chain: [], errors: [] };
+    const result = toVerificationResult(verification.report);
+    return standingVerdict(connection).valid
+      ? { valid: true, chain: result.chain, errors: [] }
+      : result;
+  };
+}
+
+function warnIfNeverAsked(connection: Connection): void {
+  const { node, facts } = connection;
+  const mayAskLater =
+    facts.hasHelloListeners || connection.state(Verification)?.report !== undefined;
+  if (node.requestsCertificate || mayAskLater) return;
+  warnOnce(
+    'NO_CLIENT_CERTIFICATE',
+    'onVerifyCertificate runs only for a client that is asked for a certificate, and this server lacks requestCert',
+  );
+}
+
 function verifyWith(connection: Connection, verifiers: readonly Verifier[]): Verification {
-  const { node, id } = connection;
-  const earlier = connection.state(Verification)?.verifiers ?? [];
-  native().takeVerifySlot(id);
-  node.onVerifySlotTaken(() => native().takeVerifySlot(id));
-  if (!node.requestsCertificate) {
-    warnOnce(
-      'NO_CLIENT_CERTIFICATE',
-      'onVerifyCertificate runs only for a client that is asked for a certificate, and this server lacks requestCert',
-    );
-  }
-  return connection.setState(new Verification(connection, [...earlier, ...verifiers]));
+  const verification = Verification.of(connection);
+  verification.verifiers = [...verification.verifiers, ...verifiers];
+  prepareToWaitForCertificate(connection);
+  if (connection.node.requestsCertificate) return verification;
+  // Until then, requestCertificate may still ask.
+  for (const end of ['prefinish', 'close'])
+    connection.socket.once(end, () => warnIfNeverAsked(connection));
+  return verification;
 }
 
 /** Makes a server's own context tie sessions to their names, for the sake of a selected one. */
@@ -143,7 +197,7 @@ class ContextVerifiers implements ContextFeature {
     const verification = verifyWith(connection, this.verifiers.all);
     if (!this.checksResumed) return;
     connection.node.gateSecure((proceed) =>
-      verification.allowsResumed() ? proceed() : connection.cutOff(),
+      verification.checkResumed() ? connection.cutOff() : afterAnswers(connection, proceed),
     );
   }
 
@@ -158,16 +212,21 @@ class ContextVerifiers implements ContextFeature {
 /**
  * Calls `listener` with the peer's chain and OpenSSL's verdict. True accepts the chain, despite the
  * faults that it was shown. False refuses it, even a valid one. Undefined keeps the verdict.
+ * It may be async.
  */
 export function onVerifyCertificate(
   target: Target,
-  listener: (result: PeerVerification, socket: TLSSocket) => boolean | void,
+  listener: (
+    result: PeerVerification,
+    socket: TLSSocket,
+  ) => boolean | void | PromiseLike<boolean | void>,
   options: VerifyCertificateOptions = {},
 ): Registration {
   checkFunction(listener, 'listener');
-  checkOptions(options, 'onVerifyCertificate', ['resumed']);
+  checkOptions(options, 'onVerifyCertificate', ['resumed', 'timeout']);
   const resumed = checkBoolean(options.resumed ?? false, 'resumed');
+  const timeout = checkTimeout(options.timeout);
   return applyToTarget(target, (context) =>
-    context.feature(ContextVerifiers).verifiers.add({ listener, resumed }),
+    context.feature(ContextVerifiers).verifiers.add({ listener, resumed, timeout }),
   );
 }

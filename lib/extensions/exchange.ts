@@ -3,16 +3,21 @@ import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { certificateFromDer } from '../base/certificates';
 import { codedError } from '../base/errors';
-import { isThenable, wrongResult } from '../base/validate';
+import { wrongResult } from '../base/validate';
 import { Refusal, type Connection } from '../connection/connection';
+import { holdServersAnswer } from '../connection/hello-gate';
 import { connectionOf, type SocketOrRequest } from '../connection/lookup';
+import { ask, isWaiting } from '../connection/waiting';
+import { binding } from '../runtime/binding';
 import { ALERTS } from '../wire/alerts';
-import { EMPTY } from '../wire/constants';
+import { extensionData, ParsedHello, type ClientHello } from '../wire/client-hello';
+import { EMPTY, TLS_1_3 } from '../wire/constants';
 import { ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
 import type { ExtensionInfo, PeerExtension, RegisteredExtension } from './types';
 
 const CLIENT_HELLO = constants.SSL_EXT_CLIENT_HELLO;
+const TICKET = constants.SSL_EXT_TLS1_3_NEW_SESSION_TICKET;
 const REQUESTS = CLIENT_HELLO | constants.SSL_EXT_TLS1_3_CERTIFICATE_REQUEST;
 /** A peer can send tickets, or renegotiate, without end. */
 const KEPT_PER_TYPE_AND_MESSAGE = 16;
@@ -27,6 +32,8 @@ interface CertificateEntry {
 interface Place {
   message: number;
   entry: CertificateEntry | undefined;
+  /** Set before OpenSSL has read the message. */
+  isAhead?: true;
 }
 
 function infoFor(socket: TLSSocket, { entry }: Place): ExtensionInfo {
@@ -40,6 +47,13 @@ function infoFor(socket: TLSSocket, { entry }: Place): ExtensionInfo {
       return (parsed ??= certificateFromDer(der));
     },
   };
+}
+
+/** Whether a server calls its `parse` before OpenSSL reads the hello. Only then can a resumed handshake wait. */
+export function waitsForHello({ waits, context }: RegisteredExtension): boolean {
+  return (
+    waits && Boolean(context & CLIENT_HELLO) && !(context & constants.SSL_EXT_IGNORE_ON_RESUMPTION)
+  );
 }
 
 /** The custom extensions of one connection. The addon has applied their restriction flags. */
@@ -81,7 +95,47 @@ export class ExtensionExchange {
     if (message & ANSWERS_ONLY && !this.requested?.[index]) {
       return this.unexpected(type, message, 'was not asked for', ALERTS.unsupported_extension);
     }
-    const isNew = this.record({ extensionType: type, context: message, data });
+    return this.receive(extension, place, data);
+  }
+
+  /** When OpenSSL comes to these extensions, it finds them received already. */
+  parseAhead(bytes: Buffer): Refusal | undefined {
+    let hello: ClientHello;
+    try {
+      hello = new ParsedHello(bytes);
+    } catch {
+      // OpenSSL judges its form.
+      return undefined;
+    }
+    const isTls13 =
+      hello.supportedVersions.includes(TLS_1_3) && binding().allowsTls13(this.connection.id);
+    const otherVersion = isTls13
+      ? constants.SSL_EXT_TLS1_2_AND_BELOW_ONLY
+      : constants.SSL_EXT_TLS1_3_ONLY;
+    for (const extension of this.extensions) {
+      const data =
+        waitsForHello(extension) &&
+        !(extension.context & otherVersion) &&
+        extensionData(hello, extension.extensionType);
+      const refusal =
+        data &&
+        this.receive(
+          extension,
+          { message: CLIENT_HELLO, entry: undefined, isAhead: true },
+          Buffer.from(data),
+        );
+      if (refusal) return refusal;
+    }
+    return undefined;
+  }
+
+  private receive(extension: RegisteredExtension, place: Place, data: Buffer): Refusal | undefined {
+    if (this.connection.facts.ech === 'rejected') return undefined;
+    const isNew = this.record({
+      extensionType: extension.extensionType,
+      context: place.message,
+      data,
+    });
     return isNew ? this.askParse(extension, place, data) : undefined;
   }
 
@@ -105,6 +159,15 @@ export class ExtensionExchange {
     const { extensionType, data, add, options, addName } = extension;
     if (!add) return data ?? EMPTY;
     const { connection } = this;
+    if (connection.node.isServer && isWaiting(connection) && place.message !== TICKET) {
+      const advice = 'Declare parse as an async function';
+      return connection.fail(
+        codedError(
+          'INVALID_STATE',
+          `${addName} is due, and this handshake cannot wait for the callback before it. ${advice}`,
+        ),
+      );
+    }
     const result = connection.run(addName, () =>
       add.call(options, extensionType, place.message, infoFor(connection.socket, place)),
     );
@@ -118,24 +181,31 @@ export class ExtensionExchange {
     place: Place,
     data: Buffer,
   ): Refusal | undefined {
-    const { extensionType, parse, options, parseName } = extension;
+    const { extensionType, parse, options, parseName, timeout } = extension;
     if (!parse) return undefined;
     const { connection } = this;
-    const result = connection.run(parseName, () =>
-      parse.call(
-        options,
-        extensionType,
-        place.message,
-        Buffer.from(data),
-        infoFor(connection.socket, place),
-      ),
-    );
-    if (result === true || result === undefined) return undefined;
-    if (result instanceof Refusal) return result;
-    if (isThenable(result)) return connection.fail(wrongResult(parseName, 'a boolean', result));
-    if (result !== false) return undefined;
-    const message = `${parseName} rejected the peer's ${MESSAGE_NAMES.get(place.message)}`;
-    return connection.fail(codedError('EXTENSION_REJECTED', message), ALERTS.decode_error);
+    const { message } = place;
+    return ask(connection, {
+      name: parseName,
+      timeout,
+      ask: () =>
+        parse.call(
+          options,
+          extensionType,
+          message,
+          Buffer.from(data),
+          infoFor(connection.socket, place),
+        ),
+      judge(answer) {
+        if (answer !== false) return undefined;
+        const text = `${parseName} rejected the peer's ${MESSAGE_NAMES.get(message)}`;
+        return connection.fail(codedError('EXTENSION_REJECTED', text), ALERTS.decode_error);
+      },
+      onWait() {
+        extension.waits = true;
+        if (message === CLIENT_HELLO && !place.isAhead) holdServersAnswer(connection);
+      },
+    });
   }
 
   private unexpected(type: number, message: number, why: string, alert: number): Refusal {

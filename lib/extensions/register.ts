@@ -1,14 +1,17 @@
+import { types } from 'node:util';
 import { codedError } from '../base/errors';
 import { checkOptions } from '../base/options';
-import { checkFunction, checkInteger, copyBytes } from '../base/validate';
+import { checkFunction, checkInteger, checkTimeout, copyBytes } from '../base/validate';
 import type { Connection } from '../connection/connection';
 import type { ContextFeature, ContextState } from '../connection/context-state';
+import { beforeFirstHello } from '../connection/hello-gate';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
+import { prepareToWaitForCertificate } from '../connection/waiting';
 import { binding, featureBinding } from '../runtime/binding';
 import type { NativeContext } from '../runtime/contexts';
 import { EMPTY } from '../wire/constants';
 import { ALL_FLAGS, ANSWERS_ONLY, constants, MESSAGE_NAMES } from './constants';
-import { ExtensionExchange, extensionHandlers } from './exchange';
+import { ExtensionExchange, extensionHandlers, waitsForHello } from './exchange';
 import { MAX_BYTES_PER_MESSAGE, tooLarge, wireSize } from './limits';
 import type { CustomExtensionOptions, RegisteredExtension } from './types';
 
@@ -45,9 +48,13 @@ class ContextExtensions implements ContextFeature {
   }
 
   attach(connection: Connection): void {
-    connection.setState(new ExtensionExchange(connection, this.extensions));
-    if (this.usedCertificate && connection.node.isServer)
-      binding().sendCertificateUncompressed(connection.id, 'always');
+    const exchange = connection.setState(new ExtensionExchange(connection, this.extensions));
+    if (!connection.node.isServer) return;
+    if (this.extensions.some(waitsForHello))
+      beforeFirstHello(connection, 'extensions', (hello) => exchange.parseAhead(hello));
+    if (!this.usedCertificate) return;
+    binding().sendCertificateUncompressed(connection.id, 'always');
+    prepareToWaitForCertificate(connection);
   }
 
   add(extension: RegisteredExtension): () => void {
@@ -133,7 +140,14 @@ function checkMask(context: number): void {
 
 /** Sends and receives an extension of your own on the target's later connections. */
 export function addCustomExtension(target: Target, options: CustomExtensionOptions): Registration {
-  checkOptions(options, 'addCustomExtension', ['extensionType', 'context', 'data', 'add', 'parse']);
+  checkOptions(options, 'addCustomExtension', [
+    'extensionType',
+    'context',
+    'data',
+    'add',
+    'parse',
+    'timeout',
+  ]);
   const { extensionType, context, data, add, parse } = options;
   checkType(extensionType);
   checkMask(context);
@@ -148,6 +162,8 @@ export function addCustomExtension(target: Target, options: CustomExtensionOptio
     data: data === undefined ? undefined : copyBytes(data, 'data'),
     add,
     parse,
+    timeout: checkTimeout(options.timeout),
+    waits: types.isAsyncFunction(parse),
     options,
     addName: `add of extension ${extensionType}`,
     parseName: `parse of extension ${extensionType}`,

@@ -18,8 +18,15 @@ export interface CustomExtensionOptions {
   data?: Uint8Array;
   /** Gives the payload for one message, or null to leave the extension out. */
   add?: (extType: number, context: number, info: ExtensionInfo) => Uint8Array | null | undefined;
-  /** Receives the peer's payload. Return false, or throw, to end the handshake. */
-  parse?: (extType: number, context: number, data: Buffer, info: ExtensionInfo) => boolean | void;
+  /** Receives the peer's payload. Return false, or throw, to end the handshake. It may be async. */
+  parse?: (
+    extType: number,
+    context: number,
+    data: Buffer,
+    info: ExtensionInfo,
+  ) => boolean | void | PromiseLike<boolean | void>;
+  /** How long the Promise of `parse` may take, in milliseconds. The default is 30,000, and 0 waits for ever. */
+  timeout?: number;
 }
 
 export interface PeerExtension {
@@ -36,4 +43,7 @@ export interface RegisteredExtension extends CustomExtensionOptions {
   /** How errors name the callbacks. */
   addName: string;
   parseName: string;
+  timeout: number;
+  /** Whether `parse` is an async function, or has returned a Promise before. */
+  waits: boolean;
 }

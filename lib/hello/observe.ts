@@ -2,21 +2,30 @@ import type { TLSSocket } from 'node:tls';
 import { types } from 'node:util';
 import { callbackFailed, codedError } from '../base/errors';
 import { Listeners } from '../base/listeners';
-import { checkFunction, isThenable, wrongResult } from '../base/validate';
+import { checkOptions } from '../base/options';
+import { checkFunction, checkTimeout } from '../base/validate';
 import { Refusal, type Connection } from '../connection/connection';
 import type { ContextFeature } from '../connection/context-state';
+import { beforeFirstHello, holdServersAnswer } from '../connection/hello-gate';
 import { connectionOf, type SocketOrRequest } from '../connection/lookup';
-import { observeMessages } from '../connection/message-slot';
 import { applyToTarget, type Registration, type Target } from '../connection/target';
-import { binding, featureBinding } from '../runtime/binding';
+import { afterAnswers, askEach } from '../connection/waiting';
+import { featureBinding } from '../runtime/binding';
 import { ALERTS } from '../wire/alerts';
 import { ParsedHello, type ClientHello } from '../wire/client-hello';
 import { Handshake, HANDSHAKE_RECORD } from '../wire/constants';
 import { describeMessage, type HandshakeMessage } from '../wire/messages';
 import { helloError } from '../wire/reader';
-import { HelloAssembler } from '../wire/records';
 
-type HelloListener = (hello: ClientHello, socket: TLSSocket) => unknown;
+export interface OnClientHelloOptions {
+  /** How long the listener's Promise may take, in milliseconds. The default is 30,000, and 0 waits for ever. */
+  timeout?: number;
+}
+
+interface HelloListener {
+  listener: (hello: ClientHello, socket: TLSSocket) => unknown;
+  timeout: number;
+}
 type MessageListener = (message: HandshakeMessage, socket: TLSSocket) => unknown;
 
 /** OpenSSL reports a hello in SSL 2's format under this content type. */
@@ -27,14 +36,6 @@ function parse(bytes: Buffer): ClientHello | Error {
     return new ParsedHello(bytes);
   } catch (error) {
     return error as Error;
-  }
-}
-
-function wholeHelloIn(records: Buffer): Buffer | undefined {
-  try {
-    return new HelloAssembler().push(records);
-  } catch {
-    return undefined;
   }
 }
 
@@ -53,8 +54,6 @@ function offersOf(hello: ClientHello): string {
 class Observation {
   private bytes: Buffer | undefined;
   private parsed: ClientHello | Error | undefined;
-  /** The first hello, if it was seen before OpenSSL read it. */
-  private early: { bytes: Buffer; refusal: Refusal | undefined } | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -72,19 +71,17 @@ class Observation {
     return (this.parsed = parse(this.bytes));
   }
 
-  /** Judges the hello from Node's buffer. False unless it is all there, and passes. */
-  passesEarly(): boolean {
-    if (this.bytes !== undefined) return !this.connection.socket.destroyed;
-    const bytes = wholeHelloIn(binding().unreadInput(this.connection.id));
-    if (bytes === undefined) return false;
-    this.early = { bytes, refusal: this.onMessage(false, HANDSHAKE_RECORD, bytes) };
-    return !this.early.refusal;
+  /** A server's first hello, before OpenSSL reads it. */
+  onGatedHello(bytes: Buffer): Refusal | undefined {
+    const { connection } = this;
+    native().skipHello(connection.id);
+    connection.facts.isSteerable = true;
+    const refusal = this.onMessage(false, HANDSHAKE_RECORD, bytes);
+    afterAnswers(connection, () => (connection.facts.isSteerable = false));
+    return refusal;
   }
 
   onMessage(sent: boolean, contentType: number, bytes: Buffer): Refusal | undefined {
-    const { early } = this;
-    this.early = undefined;
-    if (early?.bytes.equals(bytes)) return early.refusal;
     const isHello =
       contentType === SSL2_HELLO ||
       (contentType === HANDSHAKE_RECORD && bytes[0] === Handshake.clientHello);
@@ -133,23 +130,26 @@ class Observation {
 
   private judge(hello: ClientHello | Error): Refusal | undefined {
     const { connection } = this;
-    for (const listener of this.helloListeners) {
-      // A hello that we cannot read must not get past the listener unseen.
-      if (hello instanceof Error) return connection.fail(hello, ALERTS.decode_error);
-      const result = connection.run('onClientHello', () => listener(hello, connection.socket));
-      if (result instanceof Refusal) return result;
-      if (isThenable(result))
-        return connection.fail(wrongResult('onClientHello', 'its verdict', result));
-      if (result === false) {
+    // A hello that we cannot read must not get past the listeners unseen.
+    if (hello instanceof Error) return connection.fail(hello, ALERTS.decode_error);
+    return askEach(connection, this.helloListeners, ({ listener, timeout }) => ({
+      name: 'onClientHello',
+      timeout,
+      ask: () => listener(hello, connection.socket),
+      judge(answer) {
+        if (answer !== false) return undefined;
         const error = codedError('HELLO_REJECTED', 'onClientHello returned false');
         return connection.fail(error, ALERTS.handshake_failure);
-      }
-    }
-    return undefined;
+      },
+      onWait: () => (connection.facts.isSteerable ? undefined : holdServersAnswer(connection)),
+    }));
   }
 }
 
-const native = featureBinding<{ tapMessages(connection: number, everything: boolean): void }>({
+const native = featureBinding<{
+  tapMessages(connection: number, everything: boolean): void;
+  skipHello(connection: number): void;
+}>({
   handshakeMessage: (connection: Connection, bytes: Buffer, sent: boolean, contentType: number) =>
     connection.state(Observation)?.onMessage(sent, contentType, bytes)?.alert,
 });
@@ -169,10 +169,10 @@ class ContextObservers implements ContextFeature {
       new Observation(connection, this.hellos.all, this.messages.all),
     );
     if (connection.node.isServer && this.hellos.all.length > 0) {
-      connection.node.beforeSessionLookup(() => observation.passesEarly());
+      connection.facts.hasHelloListeners = true;
+      beforeFirstHello(connection, 'listeners', (hello) => observation.onGatedHello(hello));
     }
     native().tapMessages(connection.id, this.messages.all.length > 0);
-    observeMessages(connection);
   }
 }
 
@@ -187,13 +187,18 @@ export function getClientHello(socket: SocketOrRequest): ClientHello | undefined
   return hello instanceof Error ? undefined : hello;
 }
 
-/** Calls `listener` before OpenSSL acts on a hello. Throw, or return false, to refuse it. */
+/** Calls `listener` before OpenSSL acts on a hello. Throw, or return false, to refuse it. It may be async. */
 export function onClientHello(
   target: Target,
-  listener: (hello: ClientHello, socket: TLSSocket) => void,
+  listener: (hello: ClientHello, socket: TLSSocket) => unknown,
+  options: OnClientHelloOptions = {},
 ): Registration {
   checkFunction(listener, 'listener');
-  return applyToTarget(target, (context) => context.feature(ContextObservers).hellos.add(listener));
+  checkOptions(options, 'onClientHello', ['timeout']);
+  const timeout = checkTimeout(options.timeout);
+  return applyToTarget(target, (context) =>
+    context.feature(ContextObservers).hellos.add({ listener, timeout }),
+  );
 }
 
 /** Calls `listener` with each handshake message and alert, in both directions. */

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
-import { codedError } from '../base/errors';
+import { aborted, codedError } from '../base/errors';
 import { checkOptions } from '../base/options';
-import { checkInteger, wrongType } from '../base/validate';
+import { checkSignal, checkTimeout, wrongType } from '../base/validate';
 import { hasEnded } from '../runtime/streams';
 import { ParsedHello, type ClientHello } from '../wire/client-hello';
 import { HelloAssembler } from '../wire/records';
@@ -14,24 +14,13 @@ export interface ReadClientHelloOptions {
 
 const hasNoMore = (stream: Readable): boolean => stream.destroyed || hasEnded(stream) === true;
 
-function aborted(signal: AbortSignal | undefined): Error {
-  const error = codedError('ABORTED', 'The operation was aborted', { cause: signal?.reason });
-  return Object.assign(error, { name: 'AbortError' });
-}
-
 function checkArguments(stream: Readable, { signal, timeout }: ReadClientHelloOptions): void {
   if (!(stream instanceof Readable)) throw wrongType('stream', 'a readable stream', stream);
   if (stream.readableEncoding || stream.readableObjectMode) {
     throw codedError('INVALID_ARG_VALUE', 'stream must give bytes, not text or objects');
   }
-  if (
-    signal !== undefined &&
-    typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== 'function'
-  ) {
-    throw wrongType('signal', 'an AbortSignal', signal);
-  }
-  if (timeout !== undefined) checkInteger(timeout, 'timeout', 0, 2 ** 31 - 1);
-  if (signal?.aborted) throw aborted(signal);
+  checkTimeout(timeout);
+  checkSignal(signal);
 }
 
 /** Reads the ClientHello at the start of a stream. Whatever the outcome, every byte is put back. */

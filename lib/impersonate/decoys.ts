@@ -1,5 +1,6 @@
 // Bytes that only have to look right: GREASE, and key shares that this runtime cannot make.
 import { createECDH, randomBytes as generate } from 'node:crypto';
+import { binding } from '../runtime/binding';
 import { EMPTY } from '../wire/constants';
 import { Writer } from '../wire/writer';
 import type { HelloSpecExtension } from './spec/spec';
@@ -29,11 +30,7 @@ export function randomBelow(limit: number): number {
 /** The GREASE value with this index, which wraps around. */
 export const greaseValue = (index: number): number => 0x0a0a + 0x1010 * (index % 16);
 
-function x25519Share(): Buffer {
-  const share = randomBytes(32);
-  share[31] = randomBelow(128);
-  return share;
-}
+const x25519Share = (): Buffer => binding<{ x25519PublicKey(): Buffer }>().x25519PublicKey();
 
 const curveShare = (curve: string): Buffer => createECDH(curve).generateKeys();
 

@@ -84,6 +84,7 @@ function choicesOf(options: ImpersonateOptions): Choices {
   warnIfSet(options, ['ALPNCallback'], 'on a client');
   return {
     exact,
+    hasCertificate: Boolean(options.cert ?? options.pfx ?? options.clientCertEngine),
     protocols: protocolsOf(options.ALPNProtocols),
     switches: switchesOfOptions(options),
   };

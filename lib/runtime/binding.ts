@@ -1,5 +1,4 @@
-import { contextPointerGetter } from './contexts';
-import type { NativeContext } from './internals';
+import { contextPointerGetter, type NativeContext } from './contexts';
 import { loadAddon } from './load';
 
 /** The addon's core. Each feature declares its own functions and asks for them by type. */
@@ -21,7 +20,8 @@ export interface CoreBinding {
   cutOff(connection: number): void;
   serverName(connection: number): string;
   peerChain(connection: number): Buffer[];
-  unreadInput(connection: number): Buffer;
+  allowsTls13(connection: number): boolean;
+  keepSummary(connection: number): void;
   sendCertificateUncompressed(connection: number, when: 'stapled' | 'always'): void;
   makeRoomForCertificate(connection: number, selected: NativeContext): void;
   recompressCertificates(context: NativeContext): void;

@@ -20,6 +20,13 @@ export interface TlsHandle {
   _secureContext: { context: NativeContext };
   _parentWrap: { _handle: unknown } | null;
   sni_context?: NativeContext;
+  /** The handle beneath. That of a JavaScript stream has `emitEOF`. */
+  _parent: { emitEOF?: () => void };
+  reading: boolean;
+  readStart: () => void;
+  readStop: () => void;
+  enableCertCb: () => void;
+  setALPNProtocols: (protocols: Buffer) => void;
   certCbDone: () => void;
   setKeyCert?: (context: NativeContext) => void;
   /** Also the one way to make Node run OpenSSL again and send what it wrote. */
@@ -44,6 +51,7 @@ export interface InternalSocket extends tls.TLSSocket {
   _tlsOptions: tls.TLSSocketOptions & { ALPNCallback?: unknown };
   _SNICallback: unknown;
   _requestCert: boolean;
+  _rejectUnauthorized: boolean;
   /** Set while an HTTP/1 request uses the socket. */
   _httpMessage?: unknown;
   _secureEstablished: boolean;

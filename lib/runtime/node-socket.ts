@@ -111,13 +111,58 @@ export class NodeSocket {
     handle.onhandshakedone = () => gate(() => onhandshakedone.call(handle));
   }
 
-  /** Older Nodes emit 'resumeSession' before OpenSSL has seen the hello. False skips that event. */
-  beforeSessionLookup(allow: () => boolean): void {
+  /**
+   * Older Nodes emit 'resumeSession' before OpenSSL has seen the hello, and neither run OpenSSL nor
+   * send anything until `next` is called. False skips that event.
+   */
+  beforeSessionLookup(listener: (next: (allowed: boolean) => void) => void): void {
     const { handle } = this;
     const { onclienthello, endParser } = handle;
     if (!endParser) return;
     handle.onclienthello = (hello) =>
-      allow() ? onclienthello.call(handle, hello) : endParser.call(handle);
+      listener((allowed) => (allowed ? onclienthello.call(handle, hello) : endParser.call(handle)));
+  }
+
+  /** The gate stands between a hello and the choice of a certificate, which resumption skips. */
+  gateCertificateChoice(gate: Gate): void {
+    const { handle } = this;
+    const { oncertcb } = handle;
+    handle.oncertcb = (info) => gate(() => oncertcb.call(handle, info));
+    handle.enableCertCb();
+  }
+
+  /**
+   * Leaves further input with the transport. Node would report its end ahead of what OpenSSL has
+   * not read, and a JavaScript stream ends even while paused, so that goes through `gate`.
+   */
+  stopReading(gate: Gate): void {
+    const { _parent: parent } = this.handle;
+    const { emitEOF } = parent;
+    if (emitEOF && !Object.hasOwn(parent, 'emitEOF'))
+      parent.emitEOF = () => gate(() => emitEOF.call(parent));
+    this.handle.readStop();
+  }
+
+  resumeReading(): void {
+    if (this.handle.reading) this.handle.readStart();
+  }
+
+  get hasProtocolCallback(): boolean {
+    return Boolean(this.socket._tlsOptions.ALPNCallback);
+  }
+
+  /** A server's choices for ALPN, as they are on the wire. */
+  setProtocols(protocols: Buffer): void {
+    this.handle.setALPNProtocols(protocols);
+  }
+
+  setClientAuthentication({
+    requestCert = this.socket._requestCert,
+    rejectUnauthorized = this.socket._rejectUnauthorized,
+  }): void {
+    this.socket._requestCert = requestCert;
+    this.socket._rejectUnauthorized = rejectUnauthorized;
+    this.handle.setVerifyMode(requestCert, rejectUnauthorized);
   }
 
   onHandshakeStart(listener: () => void): void {

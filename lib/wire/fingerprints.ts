@@ -126,3 +126,7 @@ export function ja4(hello: Offers, extensionTypes: List): string {
   if (key !== undefined) recent.set(key, fingerprint);
   return fingerprint;
 }
+
+export function ja3sString(version: number, cipherSuite: number, extensionTypes: List): string {
+  return `${version},${cipherSuite},${decimalList(extensionTypes)}`;
+}

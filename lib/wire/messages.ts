@@ -1,5 +1,5 @@
 import { alertName } from './alerts';
-import { ALERT_RECORD } from './constants';
+import { ALERT_RECORD, Handshake } from './constants';
 
 export interface HandshakeMessage {
   direction: 'sent' | 'received';
@@ -31,14 +31,19 @@ const NAMES: Record<number, string> = {
   25: 'CompressedCertificate',
 };
 
-const WARNINGS: Record<number, string> = {
+const OTHER_ALERTS: Record<number, string> = {
   0: 'close_notify',
   90: 'user_canceled',
   100: 'no_renegotiation',
+  121: 'ech_required',
 };
 
 /** RFC 8446, 4.1.3: a ServerHello with this random is a HelloRetryRequest. */
 const RETRY_RANDOM = 'cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c';
+
+export function isRetryRequest(message: Buffer): boolean {
+  return message[0] === Handshake.serverHello && message.toString('hex', 6, 38) === RETRY_RANDOM;
+}
 
 export function describeMessage(
   sent: boolean,
@@ -48,7 +53,7 @@ export function describeMessage(
   const direction = sent ? 'sent' : 'received';
   const [first = 0, description = 0] = data;
   if (contentType === ALERT_RECORD) {
-    const name = alertName(description) ?? WARNINGS[description] ?? 'unknown';
+    const name = alertName(description) ?? OTHER_ALERTS[description] ?? 'unknown';
     const level = first === 1 ? 'warning' : 'fatal';
     return {
       direction,
@@ -58,11 +63,10 @@ export function describeMessage(
       alert: { level, description, name },
     };
   }
-  const isRetry = first === 2 && data.toString('hex', 6, 38) === RETRY_RANDOM;
   return {
     direction,
     type: first,
-    name: isRetry ? 'HelloRetryRequest' : (NAMES[first] ?? 'Unknown'),
+    name: isRetryRequest(data) ? 'HelloRetryRequest' : (NAMES[first] ?? 'Unknown'),
     data,
   };
 }

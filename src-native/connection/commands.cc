@@ -44,18 +44,6 @@ Napi::Value PeerChain(const Napi::CallbackInfo& info) {
   return chain;
 }
 
-// => what Node has received and OpenSSL has not read. Node's BIO cannot peek, so it is refilled.
-Napi::Value UnreadInput(const Napi::CallbackInfo& info) {
-  Connection* connection = ConnectionOf(info);
-  BIO* input = connection ? SSL_get_rbio(connection->ssl()) : nullptr;
-  Bytes bytes(input ? BIO_ctrl_pending(input) : 0);
-  int size = static_cast<int>(bytes.size());
-  bool kept = size == 0 || (BIO_read(input, bytes.data(), size) == size &&
-                            BIO_write(input, bytes.data(), size) == size);
-  Check(info.Env(), kept, "BIO_read");
-  return ToBuffer(info.Env(), bytes);
-}
-
 }  // namespace
 
 void ExportCommands(Napi::Object exports) {
@@ -64,7 +52,6 @@ void ExportCommands(Napi::Object exports) {
   Export<CutOffConnection>(exports, "cutOff");
   Export<ServerName>(exports, "serverName");
   Export<PeerChain>(exports, "peerChain");
-  Export<UnreadInput>(exports, "unreadInput");
 }
 
 }  // namespace tlscraft

@@ -60,6 +60,8 @@ class Connection {
   // OpenSSL cannot say who has the slot. `previous`, if any, is called after our observers.
   void TakeMessageSlot(MessageCallback* previous);
   static MessageCallback OnMessage;
+  // Tells the observers of a message.
+  void Dispatch(Message& message);
 
   // Runs `action` now or, on a fiber, at the next RunDeferred.
   void OnMainStack(std::function<void()> action);
@@ -104,7 +106,6 @@ class Connection {
 
   void TakeInfoSlot();
   static void OnInfo(const SSL* ssl, int where, int value);
-  void Dispatch(Message& message);
   void Forget();
 
   Instance* instance_;

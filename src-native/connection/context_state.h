@@ -26,6 +26,10 @@ class ContextState {
 
   // Node's look-up in a server's session cache, while SessionName stands in front of it.
   SSL_SESSION* (*find_session)(SSL*, const unsigned char*, int, int*) = nullptr;
+  // Those who had the keylog slot before LateAlert.
+  std::vector<SSL_CTX_keylog_cb_func> keylog_callbacks;
+  // Node's receiver of new sessions, while ApplicationSettings stands in front of it.
+  int (*take_session)(SSL*, SSL_SESSION*) = nullptr;
 
  private:
   using SecurityCallback = int(const SSL*, const SSL_CTX*, int, int, int, void*, void*);

@@ -19,6 +19,7 @@ const BIO_METHOD* OutputFilter::Method() {
       // BIO_push tells the whole chain which BIO it appended to.
       BIO* front = command == BIO_CTRL_PUSH ? static_cast<BIO*>(pointer) : nullptr;
       if (front && BIO_method_type(front) == BIO_TYPE_BUFFER) FilterOf(bio)->OnFlightBuffer(front);
+      if (command == BIO_CTRL_FLUSH && !FilterOf(bio)->Flush()) return 0;
       return BIO_next(bio) ? BIO_ctrl(BIO_next(bio), command, number, pointer) : 0;
     });
     BIO_meth_set_destroy(made, [](BIO* bio) {
@@ -30,14 +31,20 @@ const BIO_METHOD* OutputFilter::Method() {
   return method;
 }
 
-bool OutputFilter::Insert(SSL* ssl, std::unique_ptr<OutputFilter> filter) {
+bool OutputFilter::Insert(SSL* ssl, std::unique_ptr<OutputFilter> filter, bool last) {
   BIO* bio = Method() ? BIO_new(Method()) : nullptr;
   if (!bio) return false;
   filter->bio_ = bio;
   BIO_set_data(bio, filter.release());
   BIO_set_init(bio, 1);
-  // SSL_set0_wbio drops one reference to the old chain, and takes the new one.
   BIO* rest = SSL_get_wbio(ssl);
+  if (last && BIO_next(rest)) {
+    while (BIO_next(BIO_next(rest))) rest = BIO_next(rest);
+    BIO_set_next(bio, BIO_next(rest));
+    BIO_set_next(rest, bio);
+    return true;
+  }
+  // SSL_set0_wbio drops one reference to the old chain, and takes the new one.
   BIO_up_ref(rest);
   SSL_set0_wbio(ssl, BIO_push(bio, rest));
   return true;

@@ -13,17 +13,21 @@ class OutputFilter {
  public:
   virtual ~OutputFilter() = default;
 
-  // Puts a new T in front of the SSL's write BIO. Null if memory runs out.
+  // Puts a new T into the SSL's write chain. Null if memory runs out.
   template <typename T>
   static T* Install(SSL* ssl) {
     auto filter = std::make_unique<T>();
     T* installed = filter.get();
-    return Insert(ssl, std::move(filter)) ? installed : nullptr;
+    return Insert(ssl, std::move(filter), T::kGoesLast) ? installed : nullptr;
   }
+
+  // A filter that goes last is put next to Node's BIO, so that it sees what the others write too.
+  static constexpr bool kGoesLast = false;
 
  protected:
   // Takes all of `bytes`, which need not be whole records. False fails the connection.
   virtual bool Write(ByteView bytes) = 0;
+  virtual bool Flush() { return true; }
   // During a handshake OpenSSL gathers each flight in `buffer`, a BIO in front of this one.
   virtual void OnFlightBuffer(BIO* /* buffer */) {}
 
@@ -31,7 +35,7 @@ class OutputFilter {
   bool Forward(ByteView bytes);
 
  private:
-  static bool Insert(SSL* ssl, std::unique_ptr<OutputFilter> filter);
+  static bool Insert(SSL* ssl, std::unique_ptr<OutputFilter> filter, bool last);
   static const BIO_METHOD* Method();
 
   BIO* bio_ = nullptr;

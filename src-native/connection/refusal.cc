@@ -1,11 +1,16 @@
 #include "connection/refusal.h"
 
 #include "connection/output_filter.h"
+#include "openssl/handshake.h"
 
 namespace tlscraft {
 namespace {
 
 class ClosedOutput : public OutputFilter {
+ public:
+  static constexpr bool kGoesLast = true;
+
+ private:
   bool Write(ByteView) override { return false; }
 };
 
@@ -23,8 +28,7 @@ void Abort(Connection& connection, const char* code, const std::string& message)
 }
 
 bool RefuseHello(SSL* ssl, unsigned char alert) {
-  unsigned char finished = 0;
-  bool renegotiating = SSL_get_finished(ssl, &finished, sizeof(finished)) > 0;
+  bool renegotiating = HasMadeFinished(ssl);
   const unsigned char record[] = {SSL3_RT_ALERT, 3, 3, 0, 2, SSL3_AL_FATAL, alert};
   if (!renegotiating) BIO_write(SSL_get_wbio(ssl), record, sizeof(record));
   CutOff(ssl);

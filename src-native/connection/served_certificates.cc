@@ -1,9 +1,8 @@
 // Which certificates one connection of a server may send, and in which form.
-#include <string_view>
-
 #include "connection/connection.h"
 #include "exports.h"
 #include "openssl/compression.h"
+#include "openssl/handshake.h"
 #include "openssl/pointers.h"
 #include "runtime/secure_context.h"
 
@@ -21,7 +20,7 @@ class CompressionGuard : public Observer {
 
   void OnInfo(int where) override {
     // After EncryptedExtensions, the certificate and the staple are settled and not yet written.
-    if (!(where & SSL_CB_LOOP) || std::string_view(SSL_state_string(ssl_)) != "TWEE") return;
+    if (!IsAfterStep(ssl_, where, "TWEE")) return;
     const unsigned char* staple = nullptr;
     if (never_ || SSL_get_tlsext_status_ocsp_resp(ssl_, &staple) > 0) DropCompressedForms();
   }

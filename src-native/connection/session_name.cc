@@ -3,24 +3,60 @@
 #include <string_view>
 
 #include "connection/refusal.h"
+#include "openssl/handshake.h"
 #include "openssl/pointers.h"
 
 namespace tlscraft {
 namespace {
 
-// The mark is the name and a NUL, so that a session without a name has one too.
-std::optional<std::string_view> MarkOf(SSL_SESSION* session) {
-  void* data = nullptr;
-  size_t size = 0;
-  if (session) SSL_SESSION_get0_ticket_appdata(session, &data, &size);
-  if (size == 0) return std::nullopt;
-  return std::string_view(static_cast<char*>(data), size - 1);
+// Stored as its fields with a NUL after each. The first two are hexadecimal.
+struct Mark {
+  std::string_view settings, excused, name;
+
+  static std::optional<Mark> Of(SSL_SESSION* session) {
+    void* data = nullptr;
+    size_t size = 0;
+    if (session) SSL_SESSION_get0_ticket_appdata(session, &data, &size);
+    if (size == 0) return std::nullopt;
+    std::string_view text(static_cast<char*>(data), size - 1);
+    size_t first = text.find('\0');
+    size_t second = first == text.npos ? first : text.find('\0', first + 1);
+    if (second == text.npos) return std::nullopt;
+    return Mark{text.substr(0, first), text.substr(first + 1, second - first - 1),
+                text.substr(second + 1)};
+  }
+
+  void PutOn(SSL_SESSION* session) const {
+    std::string text;
+    for (std::string_view field : {settings, excused, name}) text.append(field).push_back('\0');
+    SSL_SESSION_set1_ticket_appdata(session, text.data(), text.size());
+  }
+};
+
+std::string SettingsOf(const SSL* ssl) {
+  std::string all;
+  Connection::ForEachObserver<SessionName>(ssl, [&](SessionName& each) { all += each.settings(); });
+  return all;
+}
+
+bool Belongs(SSL_SESSION* session, SSL* ssl) {
+  std::optional<Mark> mark = Mark::Of(session);
+  return mark && mark->name == ServerNameOf(ssl) && mark->settings == SettingsOf(ssl);
+}
+
+std::string PeerDigestOf(SSL_SESSION* session) {
+  unsigned char digest[SHA256_DIGEST_LENGTH];
+  char hex[2 * sizeof(digest) + 1];
+  X509* leaf = SSL_SESSION_get0_peer(session);
+  bool made = leaf && X509_digest(leaf, EVP_sha256(), digest, nullptr) &&
+              OPENSSL_buf2hexstr_ex(hex, sizeof(hex), nullptr, digest, sizeof(digest), '\0');
+  return made ? hex : "";
 }
 
 SSL_TICKET_RETURN OnTicket(SSL* ssl, SSL_SESSION* session, const unsigned char*, size_t,
                            SSL_TICKET_STATUS status, void*) {
   bool opened = status == SSL_TICKET_SUCCESS || status == SSL_TICKET_SUCCESS_RENEW;
-  if (!opened || MarkOf(session) != ServerNameOf(ssl)) return SSL_TICKET_RETURN_IGNORE_RENEW;
+  if (!opened || !Belongs(session, ssl)) return SSL_TICKET_RETURN_IGNORE_RENEW;
   return status == SSL_TICKET_SUCCESS ? SSL_TICKET_RETURN_USE : SSL_TICKET_RETURN_USE_RENEW;
 }
 
@@ -28,7 +64,7 @@ SSL_SESSION* FindSession(SSL* ssl, const unsigned char* id, int size, int* borro
   ContextState* context = ContextState::Find(SSL_get_SSL_CTX(ssl));
   if (!context || !context->find_session) return nullptr;
   SSL_SESSION* session = context->find_session(ssl, id, size, borrowed);
-  if (MarkOf(session) == ServerNameOf(ssl)) return session;
+  if (Belongs(session, ssl)) return session;
   if (!*borrowed) SSL_SESSION_free(session);
   return nullptr;
 }
@@ -45,8 +81,8 @@ std::string ServerNameOf(SSL* ssl) {
     SSL_client_hello_get0_ext(ssl, TLSEXT_TYPE_server_name, &data, &size);
     return size > kHeader ? std::string(data + kHeader, data + size) : "";
   }
-  if (auto mark = SSL_session_reused(ssl) ? MarkOf(SSL_get_session(ssl)) : std::nullopt) {
-    return std::string(*mark);
+  if (auto mark = SSL_session_reused(ssl) ? Mark::Of(SSL_get_session(ssl)) : std::nullopt) {
+    return std::string(mark->name);
   }
   const char* name = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
   return name ? name : "";
@@ -69,6 +105,22 @@ void SessionName::OnInfo(int where) {
     DropSessionOfAnotherName();
   }
   if (where & SSL_CB_LOOP) MarkSession();
+  if (SSL_session_reused(ssl) && HasVerifiedFinished(ssl, where) &&
+      !std::exchange(has_resumed_, true)) {
+    std::optional<Mark> mark = Mark::Of(SSL_get_session(ssl));
+    bool excused =
+        mark && !mark->excused.empty() && mark->excused == PeerDigestOf(SSL_get_session(ssl));
+    if (excused) SSL_set_verify_result(ssl, X509_V_OK);
+  }
+}
+
+void SessionName::SetExcused(SSL* ssl, bool excused) {
+  SSL_SESSION* session = SSL_get_session(ssl);
+  std::optional<Mark> mark = Mark::Of(session);
+  if (!mark || (!excused && mark->excused.empty())) return;
+  std::string digest = excused ? PeerDigestOf(session) : "";
+  mark->excused = digest;
+  mark->PutOn(session);
 }
 
 void SessionName::DropSessionOfAnotherName() {
@@ -77,15 +129,17 @@ void SessionName::DropSessionOfAnotherName() {
   if (!offered) return;
   // Taken out first, or OpenSSL would answer with the session's name where the socket has none.
   SSL_set_session(ssl, nullptr);
-  if (MarkOf(offered.get()) == ServerNameOf(ssl)) SSL_set_session(ssl, offered.get());
+  if (Belongs(offered.get(), ssl)) SSL_set_session(ssl, offered.get());
 }
 
 void SessionName::MarkSession() {
   SSL* ssl = connection_.ssl();
   SSL_SESSION* session = SSL_get_session(ssl);
-  if (!session || (name_ && MarkOf(session) == *name_)) return;
+  std::optional<Mark> mark = Mark::Of(session);
+  if (!session || (mark && mark->name == name_)) return;
   std::string name = ServerNameOf(ssl);
-  SSL_SESSION_set1_ticket_appdata(session, name.c_str(), name.size() + 1);
+  std::string settings = SettingsOf(ssl);
+  Mark{settings, mark ? mark->excused : "", name}.PutOn(session);
   // The host's certificate and rules were chosen by the first name.
   if (name_ && name != *name_)
     Abort(connection_, "HELLO_REJECTED", "A later hello names another host");

@@ -20,6 +20,14 @@ class SessionName : public Observer {
   // Node sets its own look-up again for each new socket.
   void CheckCacheOf(ContextState& context);
 
+  // A digest of what was configured for this connection alone. A session resumes only under the
+  // same.
+  const std::string& settings() const { return settings_; }
+  void set_settings(std::string digest) { settings_ = std::move(digest); }
+
+  // A session's verdict cannot be changed, so a listener's late acceptance is noted beside it.
+  static void SetExcused(SSL* ssl, bool excused);
+
   void OnInfo(int where) override;
 
  private:
@@ -28,6 +36,8 @@ class SessionName : public Observer {
 
   Connection& connection_;
   std::optional<std::string> name_;
+  std::string settings_;
+  bool has_resumed_ = false;
 };
 
 // The name that the client asked for, or an empty one. OpenSSL forgets it when TLS 1.2 resumes.

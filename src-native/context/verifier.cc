@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "connection/connection.h"
+#include "connection/session_name.h"
 #include "exports.h"
 #include "openssl/pointers.h"
 #include "openssl/verification.h"
@@ -23,6 +24,14 @@ class Verifier : public Observer {
     SSL* ssl = connection_.ssl();
     if (SSL_get_verify_callback(ssl) != OnStep) previous_ = SSL_get_verify_callback(ssl);
     SSL_set_verify(ssl, SSL_get_verify_mode(ssl), OnStep);
+  }
+
+  // For listeners that accept after OpenSSL has gone on with its own verdict.
+  void Excuse() {
+    SSL* ssl = connection_.ssl();
+    if (!excusable_ || SSL_get_verify_result(ssl) == X509_V_OK) return;
+    SSL_set_verify_result(ssl, X509_V_OK);
+    SessionName::SetExcused(ssl, true);
   }
 
   void OnInfo(int) override { decision_.reset(); }
@@ -60,6 +69,7 @@ class Verifier : public Observer {
       // Node adds a fault of its own for a compromised CA. The listeners may refuse, and not
       // excuse.
       shown_.push_back(fault);
+      excusable_ = false;
       int second = Ask(X509_STORE_CTX_get0_chain(context));
       decision_ = second > kAccept ? second : kKeepVerdict;
     }
@@ -76,6 +86,8 @@ class Verifier : public Observer {
 
   int AskAboutCopy(X509_STORE_CTX* original) {
     ErrorQueueGuard guard;
+    excusable_ = true;
+    SessionName::SetExcused(connection_.ssl(), false);
     StoreContextPointer copy(X509_STORE_CTX_new());
     bool ready = copy &&
                  X509_STORE_CTX_init(copy.get(), X509_STORE_CTX_get0_store(original),
@@ -99,12 +111,13 @@ class Verifier : public Observer {
   Connection& connection_;
   SSL_verify_cb previous_ = nullptr;
   std::optional<int> decision_;
+  bool excusable_ = false;
   std::vector<Fault> shown_;
   // Those of them that the real verification has yet to meet.
   std::vector<Fault> expected_;
 };
 
-// (connectionId) => the report, without a chain, of the verdict that a resumed session carries
+// (connectionId) => the report, without a chain, of the verdict that stands
 Napi::Value SessionVerdict(const Napi::CallbackInfo& info) {
   Connection* connection = ConnectionOf(info);
   int verdict = connection ? SSL_get_verify_result(connection->ssl()) : X509_V_ERR_INVALID_CALL;
@@ -119,10 +132,16 @@ void TakeVerifySlot(const Napi::CallbackInfo& info) {
   if (connection) connection->observer<Verifier>().TakeSlot();
 }
 
+// (connectionId)
+void ExcuseChain(const Napi::CallbackInfo& info) {
+  if (Connection* connection = ConnectionOf(info)) connection->observer<Verifier>().Excuse();
+}
+
 }  // namespace
 
 void ExportVerifier(Napi::Object exports) {
   Export<TakeVerifySlot>(exports, "takeVerifySlot");
+  Export<ExcuseChain>(exports, "excuseChain");
   Export<SessionVerdict>(exports, "sessionVerdict");
 }
 

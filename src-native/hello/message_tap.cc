@@ -1,4 +1,6 @@
 // Passes a connection's ClientHellos, or all its handshake messages, to JavaScript.
+#include <utility>
+
 #include "connection/connection.h"
 #include "connection/refusal.h"
 #include "exports.h"
@@ -14,9 +16,12 @@ class MessageTap : public Observer {
 
   void WantEverything() { wants_everything_ = true; }
 
+  void SkipHello() { skips_hello_ = true; }
+
   void OnMessage(Message& message) override {
     bool is_hello = message.Is(SSL3_MT_CLIENT_HELLO) || message.content_type == 0;
     if (refused_ || !(is_hello || wants_everything_)) return;
+    if (is_hello && std::exchange(skips_hello_, false)) return;
     std::optional<int> alert = Report(message);
     if (!alert) return;
     refused_ = true;
@@ -39,6 +44,7 @@ class MessageTap : public Observer {
 
   Connection& connection_;
   bool wants_everything_ = false;
+  bool skips_hello_ = false;
   bool refused_ = false;
 };
 
@@ -50,8 +56,16 @@ void TapMessages(const Napi::CallbackInfo& info) {
   if (BoolOf(info[1])) tap.WantEverything();
 }
 
+// (connectionId), for a hello that JavaScript has seen before OpenSSL
+void SkipHello(const Napi::CallbackInfo& info) {
+  if (Connection* connection = ConnectionOf(info)) connection->observer<MessageTap>().SkipHello();
+}
+
 }  // namespace
 
-void ExportMessageTap(Napi::Object exports) { Export<TapMessages>(exports, "tapMessages"); }
+void ExportMessageTap(Napi::Object exports) {
+  Export<TapMessages>(exports, "tapMessages");
+  Export<SkipHello>(exports, "skipHello");
+}
 
 }  // namespace tlscraft

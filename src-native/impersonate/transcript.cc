@@ -25,12 +25,11 @@ void TranscriptFinder::Start() {
 
 void TranscriptFinder::Stop() {
   if (std::exchange(started_, false)) current_finder = outer_;
-  transcript_ = nullptr;
   candidates_.clear();
 }
 
 std::optional<Bytes> TranscriptFinder::Find(ByteView hello) {
-  for (const BioPointer& candidate : candidates_) {
+  for (BioPointer& candidate : candidates_) {
     // A read-only BIO is a view of someone else's memory, which may have been freed since.
     if (BIO_test_flags(candidate.get(), BIO_FLAGS_MEM_RDONLY)) continue;
     unsigned char* content = nullptr;
@@ -38,18 +37,17 @@ std::optional<Bytes> TranscriptFinder::Find(ByteView hello) {
     if (size < static_cast<long>(hello.size)) continue;
     unsigned char* tail = content + size - hello.size;
     if (std::memcmp(tail, hello.data, hello.size) != 0) continue;
-    transcript_ = candidate.get();
+    transcript_ = std::move(candidate);
+    candidates_.clear();
     return Bytes(content, tail);
   }
   return std::nullopt;
 }
 
-bool TranscriptFinder::Replace(const Bytes& earlier, const Bytes& hello) {
-  auto write = [&](const Bytes& bytes) {
-    int size = static_cast<int>(bytes.size());
-    return size == 0 || BIO_write(transcript_, bytes.data(), size) == size;
-  };
-  return transcript_ && BIO_reset(transcript_) == 1 && write(earlier) && write(hello);
+bool TranscriptFinder::Replace(const Bytes& transcript) {
+  int size = static_cast<int>(transcript.size());
+  BIO* bio = transcript_.get();
+  return bio && BIO_reset(bio) == 1 && BIO_write(bio, transcript.data(), size) == size;
 }
 
 }  // namespace tlscraft

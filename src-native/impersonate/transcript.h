@@ -19,14 +19,15 @@ class TranscriptFinder {
 
   // What precedes `hello` in the transcript that ends with it. Nothing if there is none.
   std::optional<Bytes> Find(ByteView hello);
-  // Replaces the transcript that Find found.
-  bool Replace(const Bytes& earlier, const Bytes& hello);
+  // Replaces the transcript that Find found last. OpenSSL uses it until it acts on a ServerHello.
+  bool Replace(const Bytes& transcript);
+  void Release() { transcript_.reset(); }
 
  private:
   static void OnNewBio(void* bio, void*, CRYPTO_EX_DATA*, int, long, void*);
 
   std::vector<BioPointer> candidates_;
-  BIO* transcript_ = nullptr;
+  BioPointer transcript_;
   // A callback may run another connection's handshake inside ours.
   TranscriptFinder* outer_ = nullptr;
   bool started_ = false;

@@ -10,12 +10,15 @@
 namespace tlscraft {
 namespace {
 
-constexpr const char* kHandlerNames[] = {"contextExternal",  "addExtension",
-                                         "parseExtension",   "signHandshake",
-                                         "resumeHandshake",  "noSignatureScheme",
-                                         "handshakeMessage", "verifyCertificate",
-                                         "rewriteHello",     "fail",
-                                         "serverAnswer",     "renegotiationRefused"};
+constexpr const char* kHandlerNames[] = {"contextExternal",     "addExtension",
+                                         "parseExtension",      "signHandshake",
+                                         "resumeHandshake",     "noSignatureScheme",
+                                         "handshakeMessage",    "verifyCertificate",
+                                         "rewriteHello",        "fail",
+                                         "serverAnswer",        "renegotiationRefused",
+                                         "helloInput",          "backlog",
+                                         "certificateAnswered", "encloseHello",
+                                         "echAnswer",           "applicationSettings"};
 static_assert(std::size(kHandlerNames) == static_cast<size_t>(Handler::kCount));
 
 std::atomic<uintptr_t> last_instance_id{0};

@@ -27,6 +27,12 @@ enum class Handler {
   kFail,
   kServerAnswer,
   kRenegotiationRefused,
+  kHelloInput,
+  kBacklog,
+  kCertificateAnswered,
+  kEncloseHello,
+  kEchAnswer,
+  kApplicationSettings,
   kCount
 };
 

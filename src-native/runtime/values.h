@@ -7,19 +7,9 @@
 #include <string>
 #include <vector>
 
+#include "openssl/bytes.h"
+
 namespace tlscraft {
-
-using Bytes = std::vector<unsigned char>;
-
-// Borrowed bytes. A view of a JavaScript value lasts only until JavaScript runs again.
-struct ByteView {
-  ByteView(const unsigned char* data, size_t size) : data(data), size(size) {}
-  ByteView(const Bytes& bytes) : data(bytes.data()), size(bytes.size()) {}
-  Bytes Copy() const { return Bytes(data, data + size); }
-
-  const unsigned char* data;
-  size_t size;
-};
 
 inline ByteView ViewOf(Napi::Value value) {
   if (!value.IsTypedArray()) throw Napi::TypeError::New(value.Env(), "Expected a Uint8Array");

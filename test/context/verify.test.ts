@@ -106,8 +106,8 @@ for (const maxVersion of VERSIONS) {
       }
     });
 
-    it('takes no Promise or other truthy value for acceptance', async () => {
-      for (const listener of [async () => true, () => 1]) {
+    it('takes no other truthy value for acceptance', async () => {
+      for (const listener of [async () => 1, () => 1]) {
         const { clientError } = await attempt(serving('stranger'), {
           secureContext: verifying(clientContext(), listener),
         });

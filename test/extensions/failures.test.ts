@@ -117,9 +117,7 @@ describe('custom extensions: failing callbacks', () => {
   const wrongResults = [
     ['add', 'a string', () => 'text', /returned a string/],
     ['add', 'a Promise', async () => Buffer.alloc(1), /returned a Promise/],
-    ['parse', 'a Promise of true', async () => true, /returned a Promise/],
-    ['parse', 'a rejected Promise', () => Promise.reject(new Error('late')), /returned a Promise/],
-    ['parse', 'a thenable', () => ({ then() {} }), /returned an object/],
+    ['add', 'a thenable', () => ({ then() {} }), /returned an object/],
   ] as const;
   for (const [callback, name, result, message] of wrongResults) {
     it(`fails the handshake when ${callback} returns ${name}`, async () => {

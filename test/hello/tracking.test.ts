@@ -220,10 +220,10 @@ describe('onClientHello', () => {
     );
   });
 
-  it('never takes a Promise for acceptance', async () => {
+  it('never takes a rejected Promise for acceptance', async () => {
     const server = createServer();
     onClientHello(server, async () => assert.fail('too late'));
-    assert.equal((await attempt(server)).serverError.code, 'ERR_TLSCRAFT_INVALID_CALLBACK_RESULT');
+    assert.equal((await attempt(server)).serverError.code, 'ERR_TLSCRAFT_CALLBACK_FAILED');
   });
 
   it('lets no hello past that it cannot read', async () => {

@@ -170,7 +170,7 @@ describe('impersonate: safety', () => {
     );
   });
 
-  it('makes ALPS inert by default, and names it if an exact offer is taken up', async () => {
+  it('makes ALPS inert beside a certificate, and names it if an exact offer is taken up', async () => {
     const server = createServer();
     const offered = new WeakMap();
     register(server, {
@@ -179,9 +179,9 @@ describe('impersonate: safety', () => {
       parse: (_type, _message, data, { socket }) => void offered.set(socket, data.includes('h2')),
       add: (_type, _message, { socket }) => (offered.get(socket) ? Buffer.alloc(0) : null),
     });
-    await handshake(server, as('chrome'));
+    await handshake(server, as('chrome', identity('client')));
     assertAdvertisedOnly(
-      (await attempt(server, as('chrome', { exact: true }))).clientError,
+      (await attempt(server, as('chrome', { ...identity('client'), exact: true }))).clientError,
       /application_settings/,
     );
   });

@@ -1,16 +1,19 @@
 // Follows one impersonating connection: its hellos, and the server's answers to them.
 import type { TLSSocket } from 'node:tls';
-import { codedError, messageOf } from '../../base/errors';
+import { codedError } from '../../base/errors';
 import { warnOnce } from '../../base/warnings';
 import { Connection } from '../../connection/connection';
-import { observeMessages } from '../../connection/message-slot';
+import { refuseLate } from '../../connection/waiting';
 import { featureBinding } from '../../runtime/binding';
 import { ALERTS } from '../../wire/alerts';
-import { ParsedHello, writeClientHello } from '../../wire/client-hello';
+import { choicesIn, type Choice } from '../../wire/choices';
 import { Extension, Handshake } from '../../wire/constants';
+import type { PlannedExtension } from '../plan/draft';
 import { plannedExtension, type Plan } from '../plan/plan';
-import { choicesIn, describeChoice, unofferedProtocol, type Choice } from './answers';
+import { describeChoice, unofferedProtocol } from './answers';
 import { ConnectionHello } from './hello';
+import { Rewriting, type Shape, type Template } from './rewriting';
+import { agreedSettingsIn, ownSettingsMessage, serverShareIn } from './settings';
 
 const END_CONNECTION = 0;
 const SMALLEST_RECORD = 512;
@@ -18,7 +21,10 @@ const LARGEST_RECORD = 16_384;
 const NO_RENEGOTIATION =
   'An impersonating socket does not renegotiate, since that hello would be encrypted before it could be changed';
 
-class Impersonation {
+class Impersonation implements Template {
+  /** The user follows up what they registered. */
+  private readonly customTypes: number[] = [];
+  private avoidsSettings = false;
   private hello: ConnectionHello | undefined;
   private refusedRenegotiation = false;
 
@@ -27,16 +33,55 @@ class Impersonation {
     private readonly plan: Plan,
   ) {}
 
-  /** A hello that resumes ends with pre_shared_key, and needs a new binder. */
-  rewrite(original: Buffer): { hello: Buffer; resumes: boolean } | undefined {
-    try {
-      this.hello ??= new ConnectionHello(this.plan);
-      const hello = writeClientHello(this.hello.build(new ParsedHello(original)));
-      return { hello, resumes: this.hello.resumes };
-    } catch (cause) {
-      const message = `The ClientHello could not be rewritten: ${messageOf(cause)}`;
-      return void this.connection.fail(codedError('REWRITE_FAILED', message, { cause }));
+  shape(hasCertificate: boolean): Shape {
+    const { plan, customTypes, connection } = this;
+    this.avoidsSettings = hasCertificate;
+    if (hasCertificate && this.settingsOffers.length > 0) {
+      warnOnce(
+        'HELLO_DIFFERS',
+        'ALPS cannot be followed up on a context with a certificate. Give cert to impersonate too, and it lists that as unsupported',
+      );
     }
+    const hello = (this.hello ??= new ConnectionHello(plan, hasCertificate));
+    const sendsGrease = plannedExtension(plan, Extension.encryptedClientHello) !== undefined;
+    if (sendsGrease && connection.facts.ech === 'none') connection.facts.ech = 'grease';
+    return (own) => {
+      const fields = hello.build(own);
+      for (const { type } of hello.custom) customTypes.push(type);
+      return fields;
+    };
+  }
+
+  settingsTypes(): number[] {
+    return this.settingsOffers.map(({ type }) => type as number);
+  }
+
+  private get settingsOffers(): PlannedExtension[] {
+    return this.plan.extensions.filter(
+      ({ type, isFollowedUp }) => isFollowedUp && !this.customTypes.includes(type as number),
+    );
+  }
+
+  onEncryptedExtensions(
+    message: Buffer,
+    serverHello: Buffer,
+  ): { message: Buffer; serverShare: Buffer } | undefined {
+    const { connection } = this;
+    const agreed = agreedSettingsIn(message, this.settingsOffers);
+    if (!agreed) return undefined;
+    if (this.avoidsSettings) {
+      this.refuse(describeChoice({ kind: 'extension', id: agreed.type }));
+      return void connection.cutOff();
+    }
+    if (!agreed.isValid) {
+      const error = codedError(
+        'UNEXPECTED_EXTENSION',
+        'The server sent ALPS for a protocol that it was not offered for',
+      );
+      return void refuseLate(connection, connection.fail(error, ALERTS.illegal_parameter));
+    }
+    connection.facts.alps = agreed.data;
+    return { message: ownSettingsMessage(agreed.type), serverShare: serverShareIn(serverHello) };
   }
 
   /** `alert` is the one that OpenSSL has just sent because of `message`, or 0. */
@@ -101,10 +146,7 @@ class Impersonation {
     const isListed = plan.unsupported.some(
       (each) => each.kind === kind && each.id === id && each.effect === 'advertised-only',
     );
-    // The user follows up what they registered.
-    return (
-      isListed && !(kind === 'extension' && this.hello?.custom.some(({ type }) => type === id))
-    );
+    return isListed && !(kind === 'extension' && this.customTypes.includes(id));
   }
 
   private refuse(choice: string): number {
@@ -120,16 +162,14 @@ const refuseToRenegotiate: TLSSocket['renegotiate'] = (_options, callback) => {
   return false;
 };
 
-const native = featureBinding<{ rewriteHellos(connection: number, reportsAnswers: boolean): void }>(
-  {
-    rewriteHello: (connection: Connection, original: Buffer) =>
-      connection.state(Impersonation)?.rewrite(original),
-    serverAnswer: (connection: Connection, message: Buffer, alert: number) =>
-      connection.state(Impersonation)?.onAnswer(message, alert),
-    renegotiationRefused: (connection: Connection) =>
-      connection.state(Impersonation)?.onRenegotiationRefused(),
-  },
-);
+const connectHandlers = featureBinding({
+  serverAnswer: (connection: Connection, message: Buffer, alert: number) =>
+    connection.state(Impersonation)?.onAnswer(message, alert),
+  applicationSettings: (connection: Connection, message: Buffer, serverHello: Buffer) =>
+    connection.state(Impersonation)?.onEncryptedExtensions(message, serverHello),
+  renegotiationRefused: (connection: Connection) =>
+    connection.state(Impersonation)?.onRenegotiationRefused(),
+});
 
 /** Whether OpenSSL would pass over an answer that we have to act on. */
 function needsAnswers(plan: Plan): boolean {
@@ -141,8 +181,9 @@ function needsAnswers(plan: Plan): boolean {
 
 export function impersonateOn(connection: Connection, plan: Plan): void {
   const impersonation = connection.setState(new Impersonation(connection, plan));
-  native().rewriteHellos(connection.id, needsAnswers(plan));
-  observeMessages(connection);
+  connectHandlers();
+  Rewriting.start(connection, needsAnswers(plan) ? 'reportAnswers' : 'rewrite').template =
+    impersonation;
   connection.socket.on('secure', () => impersonation.onSecure());
   connection.socket.renegotiate = refuseToRenegotiate;
 }

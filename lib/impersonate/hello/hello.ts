@@ -11,6 +11,7 @@ import { EMPTY, Extension, isGrease } from '../../wire/constants';
 import { Writer } from '../../wire/writer';
 import { DECOY_SHARES, greaseEch, greaseValue, randomBelow } from '../decoys';
 import { isMovable, type PlannedExtension } from '../plan/draft';
+import { withUnknownProtocols } from '../plan/extensions';
 import { plannedExtension, type Plan } from '../plan/plan';
 import type { SpecValue } from '../spec/spec';
 
@@ -20,10 +21,10 @@ const ONE_ZERO = Buffer.of(0);
 const predefined = new Map<number, boolean>();
 
 /** Whether it came into OpenSSL's hello through `addCustomExtension`. */
-function isCustom({ type, data }: HelloExtension, plan: Plan): boolean {
+export function isCustom({ type, data }: HelloExtension, plan?: Plan): boolean {
   // We offer this one empty if the plan has it, and OpenSSL never does.
   if (type === Extension.signedCertificateTimestamp)
-    return data.length > 0 || !plannedExtension(plan, type);
+    return data.length > 0 || !plan || !plannedExtension(plan, type);
   if (!predefined.has(type)) predefined.set(type, isPredefinedExtension(type));
   return !predefined.get(type);
 }
@@ -67,12 +68,16 @@ export class ConnectionHello {
   private ech: Buffer | undefined;
   private firstShares: { own: Buffer; sent: Buffer } | undefined;
 
-  constructor(private readonly plan: Plan) {
+  /** `avoidsSettings` makes ALPS inert, where the plan could not know that it has to be. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly avoidsSettings: boolean,
+  ) {
     this.order = plan.shuffleExtensions ? shuffled(plan.extensions) : plan.extensions;
   }
 
   /** Without psk_key_exchange_modes, a server must refuse a pre-shared key. */
-  get resumes(): boolean {
+  private get resumes(): boolean {
     return Boolean(
       extensionData(this.own, Extension.preSharedKey) &&
       plannedExtension(this.plan, Extension.pskModes),
@@ -142,6 +147,7 @@ export class ConnectionHello {
     protocols = [],
     ech,
     onlyWith,
+    isFollowedUp,
   }: PlannedExtension): Buffer | undefined {
     const { own, grease } = this;
     switch (type) {
@@ -170,7 +176,10 @@ export class ConnectionHello {
           !onlyWith ||
           this.offersPlannedProtocols() ||
           onlyWith.some((name) => own.alpnProtocols.includes(name));
-        return fits ? data : undefined;
+        if (!fits) return undefined;
+        return isFollowedUp && this.avoidsSettings && !this.plan.exact
+          ? withUnknownProtocols(data)
+          : data;
       }
     }
   }

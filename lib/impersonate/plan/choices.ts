@@ -14,6 +14,7 @@ export type Switches = ReadonlyMap<number, Buffer | null>;
 
 export interface Choices {
   exact: boolean;
+  hasCertificate: boolean;
   protocols: string[] | undefined;
   switches: Switches;
 }

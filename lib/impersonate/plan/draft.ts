@@ -20,6 +20,8 @@ export interface PlannedExtension extends Omit<HelloSpecExtension, 'data'> {
   data: Buffer;
   /** For ALPS: the protocols that it has settings for. It goes out only beside one of them. */
   onlyWith?: readonly string[];
+  /** For ALPS: set if we can follow it up. */
+  isFollowedUp?: boolean;
 }
 
 /** The code points of a list, each once and without GREASE. */
@@ -48,6 +50,7 @@ export class Draft {
       padTo,
       ech,
       onlyWith: undefined,
+      isFollowedUp: false,
     }));
   }
 

@@ -2,6 +2,7 @@
 import { Extension } from '../../wire/constants';
 import { Reader } from '../../wire/reader';
 import { invalidTemplate, type SpecValue } from '../spec/spec';
+import type { Choices } from './choices';
 import { Draft } from './draft';
 
 interface Unhonoured {
@@ -25,7 +26,7 @@ function withPrivateValues(
 }
 
 /** ALPS applies only to the protocol that ALPN chose, so it names ones that are never chosen. */
-function withUnknownProtocols(data: Buffer): Buffer {
+export function withUnknownProtocols(data: Buffer): Buffer {
   const inert = Buffer.from(data);
   for (let at = 2; at + 1 < data.length; at += 1 + data.readUInt8(at)) {
     if (data[at] !== 0) inert[at + 1] = '_'.charCodeAt(0);
@@ -61,7 +62,7 @@ export function tieSettingsToProtocols(draft: Draft): void {
   }
 }
 
-export function planExtensions(draft: Draft): void {
+export function planExtensions(draft: Draft, { hasCertificate }: Choices): void {
   draft.omit(Extension.preSharedKey, 'It is sent only when this connection resumes a session');
   draft.omit(Extension.cookie, 'It is sent only when the server asks for it');
   draft.omit(Extension.earlyData, 'Node sends no early data');
@@ -75,6 +76,10 @@ export function planExtensions(draft: Draft): void {
   }
   for (const extension of draft.extensions.filter(({ type }) => UNHONOURED.has(type))) {
     const type = extension.type as number;
+    // A client's signature or later Finished would cover OpenSSL's transcript, which lacks our settings.
+    extension.isFollowedUp =
+      extension.onlyWith && !hasCertificate && !draft.has(Extension.postHandshakeAuth);
+    if (extension.isFollowedUp) continue;
     const { omit, inert } = (!draft.exact && UNHONOURED.get(type)) || {};
     if (omit) {
       draft.omit(type, 'OpenSSL cannot follow it up, and servers would accept it');

@@ -115,7 +115,7 @@ export function makePlan(spec: HelloSpec, policy: Policy, choices: Choices): Pla
   if (legacyVersion !== wantedVersion)
     draft.note('version', wantedVersion, 'omitted', 'maxVersion rules it out');
 
-  planExtensions(draft);
+  planExtensions(draft, choices);
   const { list: groups, decoyShares } = planGroups(draft, policy.groups, maxVersion);
   const schemes = keepUsable(
     draft,

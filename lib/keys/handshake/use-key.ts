@@ -8,8 +8,7 @@ import type { ContextFeature, ContextState } from '../../connection/context-stat
 import { applyToTarget, type Target } from '../../connection/target';
 import { binding } from '../../runtime/binding';
 import { capabilities } from '../../runtime/capabilities';
-import { hasCertificate, setCertificates } from '../../runtime/contexts';
-import type { NativeContext } from '../../runtime/contexts';
+import { hasCertificate, setCertificates, type NativeContext } from '../../runtime/contexts';
 import { SigningKey } from '../private-key';
 import { importKeyObject, nativeSigner } from '../sources/native-key';
 import type { PrivateKey } from '../types';
