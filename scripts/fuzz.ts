@@ -1,5 +1,5 @@
 // Feeds mutated input to each reader. Anything but a result or one of our errors is a finding, and
-// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|key-files ...]
+// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|ech|key-files ...]
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -7,15 +7,19 @@ import { join } from 'node:path';
 import { Duplex } from 'node:stream';
 import * as tls from 'node:tls';
 import {
+  capabilities,
   impersonate,
   listProfiles,
   parseClientHello,
   toHelloSpec,
+  useEch,
   type HelloTemplate,
 } from 'tlscraft';
 import * as pki from 'tlscraft/pki';
+import { chooseConfig } from '../lib/impersonate/ech/config';
 import { writeClientHello } from '../lib/wire/client-hello';
 import { toRecords } from '../lib/wire/records';
+import { Writer } from '../lib/wire/writer';
 import { ROOT } from './support/build';
 import { mutate, pick } from './support/mutate';
 
@@ -25,8 +29,9 @@ interface Fuzzer {
 }
 
 /** The first bytes that a template puts on the wire, or the error that it fails with. */
-function firstFlight(template: HelloTemplate): Promise<Buffer> {
+function firstFlight(template: HelloTemplate, echConfigList?: Buffer): Promise<Buffer> {
   const { tlsOptions } = impersonate(template, { exact: randomInt(2) === 0 });
+  if (echConfigList) useEch(tlsOptions.secureContext, echConfigList);
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     const socket = new Duplex({
@@ -77,6 +82,19 @@ function mutateJson(value: unknown): unknown {
   else copy[key] = mutateJson(copy[key]);
   return copy;
 }
+
+const ECH_CONFIG = new Writer()
+  .uint(1, 7)
+  .uint(2, 0x20)
+  .vector(2, Buffer.alloc(32, 9))
+  .numbers(2, 2, [1, 1, 1, 3])
+  .uint(1, 32)
+  .text(1, 'public.example.test')
+  .vector(2, [0, 1, 0, 1, 0])
+  .finish();
+
+const echConfigList = (contents: Buffer): Buffer =>
+  new Writer().vector(2, new Writer().entry(0xfe0d, contents).finish()).finish();
 
 async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
   const hellos = await Promise.all(
@@ -148,6 +166,19 @@ async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
           Array.from({ length: 1 + randomInt(3) }).reduce(mutateJson, toHelloSpec(pick(hellos))),
         ),
       check: (input: string) => checkTemplate(JSON.parse(input)),
+    },
+    ech: {
+      // Half of the time the outer lengths stay right, so that the edits reach the fields.
+      next: () =>
+        randomInt(2) ? mutate(echConfigList(ECH_CONFIG)) : echConfigList(mutate(ECH_CONFIG)),
+      async check(input: Buffer) {
+        const { publicName } = chooseConfig(input);
+        if (!capabilities().ech) return;
+        assert.equal(
+          parseClientHello(await firstFlight(pick(listProfiles()), input)).serverName,
+          publicName,
+        );
+      },
     },
     'key-files': {
       next: () => mutate(pick(files)),

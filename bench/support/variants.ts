@@ -76,6 +76,16 @@ export function checkFingerprint(ja4: string | undefined): void {
   if (!ja4?.startsWith('t13')) throw new Error('No fingerprint');
 }
 
+function listening(listener: () => unknown): Variant {
+  return {
+    server() {
+      const server = stockServer();
+      ours().onClientHello(server, listener);
+      return server;
+    },
+  };
+}
+
 const { cert, key: pem } = identity();
 const key = createPrivateKey(pem);
 const large = identity('rsa4096');
@@ -125,6 +135,8 @@ export const VARIANTS = {
   static: onBothSides({ data }),
   callbacks: onBothSides({ add: () => data, parse: (_type, _context, got) => got.equals(data) }),
   untouched: onBothSides({ data }, true),
+  promptListener: listening(() => {}),
+  slowListener: listening(() => sleep(50)),
   ja4: {
     server() {
       const { getClientHello, trackClientHellos } = ours();

@@ -10,6 +10,7 @@ export interface CoreBinding {
   >;
   /** Throws if the context is closed. */
   identifyContext(context: NativeContext): number;
+  hasHpke(): boolean;
   watchConnections(): void;
   messageCallback(): object;
   takeMessageSlot(connection: number, previous: object | true | undefined): boolean;

@@ -13,6 +13,8 @@ export interface Capabilities {
   certificateCompression: boolean;
   /** Whether OpenSSL has the X25519MLKEM768 group. */
   postQuantum: boolean;
+  /** Whether OpenSSL has HPKE, which `useEch` needs. */
+  ech: boolean;
 }
 
 let probed: Capabilities | undefined;
@@ -20,6 +22,6 @@ let probed: Capabilities | undefined;
 /** What the running Node and its OpenSSL can do. */
 export function capabilities(): Capabilities {
   const { node, openssl } = process.versions;
-  probed ??= { node, openssl, ...binding().capabilities() };
+  probed ??= { node, openssl, ...binding().capabilities(), ech: binding().hasHpke() };
   return { ...probed };
 }

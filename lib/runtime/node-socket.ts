@@ -1,4 +1,4 @@
-import { TLSSocket, type ConnectionOptions, type Server } from 'node:tls';
+import { TLSSocket, type ConnectionOptions, type Server, type TlsOptions } from 'node:tls';
 import type { InternalSocket, NativeContext, TlsHandle } from './internals';
 
 // Shared, so that another copy of the package finds whom it takes the slot from.
@@ -159,7 +159,7 @@ export class NodeSocket {
   setClientAuthentication({
     requestCert = this.socket._requestCert,
     rejectUnauthorized = this.socket._rejectUnauthorized,
-  }): void {
+  }: Pick<TlsOptions, 'requestCert' | 'rejectUnauthorized'>): void {
     this.socket._requestCert = requestCert;
     this.socket._rejectUnauthorized = rejectUnauthorized;
     this.handle.setVerifyMode(requestCert, rejectUnauthorized);

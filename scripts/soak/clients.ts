@@ -7,7 +7,8 @@ import * as tlscraft from 'tlscraft';
 import { fixture } from '../../examples/support/fixtures';
 import { toRecords } from '../../lib/wire/records';
 import { mutate, pick } from '../support/mutate';
-import { EXTENSION, SERVER_FAULTS, type Tally } from './protocol';
+import type { BoringSsl } from './boringssl';
+import { EXTENSION, SERVER_FAULTS, sometimesLater, type Tally } from './protocol';
 
 const HOST = '127.0.0.1';
 
@@ -24,22 +25,27 @@ let sampleHello: Buffer | undefined;
 
 function makeProfiles(): tls.ConnectionOptions[] {
   const ca = fixture('ca-cert.pem');
+  const cert = fixture('client-cert.pem');
   const key = createPrivateKey(fixture('client-key.pem'));
   const profiles = [
-    ...['chrome', 'firefox', 'safari'].map((name) => tlscraft.impersonate(name, { ca }).tlsOptions),
-    tlscraft.impersonate('chrome', { ca, maxVersion: 'TLSv1.2' }).tlsOptions,
+    ...['chrome', 'firefox', 'safari'].map(
+      (name) => tlscraft.impersonate(name, { ca, cert }).tlsOptions,
+    ),
+    tlscraft.impersonate('chrome', { ca, cert, maxVersion: 'TLSv1.2' }).tlsOptions,
     // The server has no P-521, so this one gets a HelloRetryRequest.
     { secureContext: tls.createSecureContext({ ca, ecdhCurve: 'P-521:X25519:P-256' }) },
   ];
   for (const [index, { secureContext }] of profiles.entries()) {
     tlscraft.usePrivateKey(secureContext, key, {
-      cert: fixture('client-cert.pem'),
+      cert,
       offload: index % 2 === 1,
     });
     tlscraft.addCustomExtension(secureContext, {
       ...EXTENSION,
       add: (_type, _message, { socket }) => Buffer.from(scripts.get(socket)?.token ?? ''),
     });
+    tlscraft.configureContext(secureContext, { postHandshakeAuth: index === profiles.length - 1 });
+    tlscraft.onVerifyCertificate(secureContext, () => sometimesLater(() => {}));
     tlscraft.onHandshakeMessage(secureContext, (_message, socket) =>
       scripts.get(socket)?.onMessage?.(socket),
     );
@@ -50,7 +56,13 @@ function makeProfiles(): tls.ConnectionOptions[] {
 const closed = (socket: net.Socket): Promise<unknown> =>
   new Promise((resolve) => socket.on('close', resolve));
 const anyHost = (): string =>
-  pick(['localhost', 'localhost', 'async.example.test', `minted${randomInt(25)}.example.test`]);
+  pick([
+    'localhost',
+    'localhost',
+    'async-steered.example.test',
+    'async.example.test',
+    `minted${randomInt(25)}.example.test`,
+  ]);
 
 async function visit(
   port: number,
@@ -76,7 +88,7 @@ async function visit(
   );
   socket.on('data', (data) => (result.reply += data));
   socket.on('error', (error) => (socket.destroy(), (result.outcome = String(error))));
-  if (script.token.startsWith('never:')) setTimeout(() => socket.destroy(), 100);
+  if (/^(never|unanswered):/.test(script.token)) setTimeout(() => socket.destroy(), 100);
   await closed(socket);
   if (result.reply) {
     const hello = tlscraft.getClientHello(socket);
@@ -147,14 +159,18 @@ const MISBEHAVIOURS: Record<string, (port: number) => Promise<unknown>> = {
 };
 
 /** Runs `count` connections, a quarter of them bad, and adds their outcomes to `tally`. */
-export async function runClients(ports: number[], count: number, tally: Tally): Promise<void> {
+export async function runClients(
+  { ports, boringSsl }: { ports: number[]; boringSsl: BoringSsl },
+  count: number,
+  tally: Tally,
+): Promise<void> {
   if (profiles.length === 0) profiles = makeProfiles();
   const lane = async (): Promise<void> => {
     while (count-- > 0) {
       const [name, misbehave] = pick(Object.entries(MISBEHAVIOURS));
       const outcome =
         randomInt(4) > 0
-          ? await behave(pick(ports))
+          ? await (randomInt(10) > 0 ? behave(pick(ports)) : boringSsl.visit())
           : await misbehave(pick(ports)).then(() => name);
       tally[outcome] = (tally[outcome] ?? 0) + 1;
     }

@@ -1,5 +1,5 @@
 // Every feature at once, under load and abuse, on loopback: two cluster workers share a port, and
-// each has a second server in a worker thread. Linux only, with SoftHSM.
+// each has a second server in a worker thread. Linux only, with SoftHSM and BoringSSL.
 // Usage: npm run soak -- [CONNECTIONS] [--sanitize]
 import assert from 'node:assert/strict';
 import cluster, { type Worker as ClusterWorker } from 'node:cluster';
@@ -11,6 +11,7 @@ import { FIXTURES } from '../../examples/support/fixtures';
 import { createToken } from '../../examples/support/softhsm';
 import { run } from '../support/build';
 import { sanitizedEnvironment } from '../support/sanitizers';
+import { startBoringSsl } from './boringssl';
 import { runClients } from './clients';
 import type { Tally, Usage } from './protocol';
 import { startServer } from './server';
@@ -54,14 +55,16 @@ async function runPrimary(total: number): Promise<void> {
       ...workers.map((worker) => (worker.send('measure'), answer<Usage>(worker))),
     ]);
 
+  const boringSsl = await startBoringSsl();
   const tally: Tally = {};
   const warmUp = Math.ceil(total * 0.3);
-  await runClients(ports, warmUp, tally);
+  await runClients({ ports, boringSsl }, warmUp, tally);
   const before = await measureAll();
-  await runClients(ports, total - warmUp, tally);
+  await runClients({ ports, boringSsl }, total - warmUp, tally);
   const after = await measureAll();
+  boringSsl.stop();
   console.log(tally);
-  assert.equal(Object.keys(tally).length, 8, 'Some kind of connection never happened');
+  assert.equal(Object.keys(tally).length, 9, 'Some kind of connection never happened');
 
   for (const [index, { rss, descriptors }] of after.entries()) {
     const early = before[index] as Usage;

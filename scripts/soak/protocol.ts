@@ -1,3 +1,5 @@
+import { randomInt } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { constants } from 'tlscraft';
 
 /** Carries a connection's token. The server's answers must all have that token, and no other's. */
@@ -18,6 +20,7 @@ export const SERVER_FAULTS = [
   'trace',
   'reject',
   'never',
+  'unanswered',
   'destroy',
 ] as const;
 export type ServerFault = (typeof SERVER_FAULTS)[number];
@@ -28,3 +31,7 @@ export interface Usage {
 }
 
 export type Tally = Record<string, number>;
+
+export function sometimesLater(answer: () => void): void | Promise<void> {
+  return randomInt(2) ? answer() : sleep(randomInt(4)).then(answer);
+}

@@ -1,15 +1,16 @@
 // A server with every feature on. It runs in cluster workers and in worker threads.
+import assert from 'node:assert/strict';
 import { createPrivateKey, randomInt, sign } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import * as tls from 'node:tls';
 import * as tlscraft from 'tlscraft';
 import { CertificateAuthority, trustCertificates } from 'tlscraft/pki';
 import { fixture, FIXTURES } from '../../examples/support/fixtures';
 import { PIN, SOFTHSM_MODULE } from '../../examples/support/softhsm';
 import { pick } from '../support/mutate';
-import { EXTENSION, type ServerFault } from './protocol';
+import { EXTENSION, sometimesLater, type ServerFault } from './protocol';
 
 function tokenOf(socket: tls.TLSSocket): string {
   const extensions = tlscraft.getClientHello(socket)?.extensions;
@@ -63,15 +64,26 @@ function unreliableContext(): tls.SecureContext {
 
 function addCallbacks(server: tls.Server): void {
   const parsed = new WeakMap<tls.TLSSocket, Buffer>();
-  tlscraft.onClientHello(server, (_hello, socket) => failIfAsked(socket, 'hello'));
+  const steered = { ca: fixture('ca-cert.pem'), groups: ['P-384', 'X25519', 'P-256'] };
+  tlscraft.onClientHello(server, ({ serverName }, socket) =>
+    sometimesLater(() => {
+      failIfAsked(socket, 'hello');
+      if (serverName?.includes('steered')) tlscraft.configureConnection(socket, steered);
+    }),
+  );
   tlscraft.onHandshakeMessage(
     server,
     ({ name }, socket) => name === 'Finished' && failIfAsked(socket, 'trace'),
   );
-  tlscraft.onVerifyCertificate(server, (_result, socket) => failIfAsked(socket, 'verify'));
+  tlscraft.onVerifyCertificate(server, (_result, socket) =>
+    hasFault(socket, 'unanswered')
+      ? new Promise(() => {})
+      : sometimesLater(() => failIfAsked(socket, 'verify')),
+  );
   tlscraft.addCustomExtension(server, {
     ...EXTENSION,
-    parse(_type, _message, data, { socket }) {
+    async parse(_type, _message, data, { socket }) {
+      await sometimesLater(() => {});
       failIfAsked(socket, 'parse');
       parsed.set(socket, data);
     },
@@ -80,6 +92,17 @@ function addCallbacks(server: tls.Server): void {
       return parsed.get(socket);
     },
   });
+}
+
+async function useAfterHandshake(socket: tls.TLSSocket): Promise<void> {
+  if (tlscraft.getHandshake(socket).version === 0x304) {
+    tlscraft.updateKeys(socket, { requestPeer: true });
+    // Most clients do not offer it, and some vanish.
+    await tlscraft
+      .requestCertificate(socket)
+      .catch(({ code }) => assert.notEqual(code, 'ERR_TLSCRAFT_OPENSSL'));
+  }
+  await nextTurn();
 }
 
 export async function startServer(): Promise<number> {
@@ -115,7 +138,7 @@ export async function startServer(): Promise<number> {
       hello?.ja4,
     ];
     socket.on('error', () => {}).resume();
-    setImmediate(() => socket.end(answer.join(' ')));
+    void useAfterHandshake(socket).then(() => socket.end(answer.join(' ')));
   });
   addCallbacks(server);
   trustCertificates(server, fixture('ca-cert.pem'));

@@ -324,16 +324,15 @@ describe('callbacks that wait', () => {
   it('fail a resumed handshake whose add cannot wait for a plain parse, once', async () => {
     const server = createServer();
     const secureContext = clientContext();
-    let answer;
+    const answers = [undefined, Promise.resolve()];
     CALLBACKS.parse(secureContext, clientContext(), () => {});
     addCustomExtension(server, {
       extensionType: TYPE,
       context: CH | EE,
-      parse: () => answer,
+      parse: () => answers.shift(),
       add: () => Buffer.of(1),
     });
     const { session } = await handshake(server, { secureContext });
-    answer = Promise.resolve();
     assertCode((await attempt(server, { secureContext, session })).serverError, 'INVALID_STATE');
     await handshake(server, { secureContext, session });
   });

@@ -3,6 +3,7 @@ import { createDecipheriv, createHash, createHmac } from 'node:crypto';
 import * as net from 'node:net';
 import { Duplex } from 'node:stream';
 import { impersonate, onVerifyCertificate, usePrivateKey } from 'tlscraft';
+import { chromeWithOldAlps } from '../../scripts/support/boringssl';
 import { CH, EE, register } from '../extensions/support';
 import { assertCode, later } from '../handshake/support';
 import { externalKey } from '../keys/support';
@@ -18,7 +19,7 @@ import {
   tap,
 } from '../support/tls';
 import { trace } from '../support/trace';
-import { chromeWithOldAlps, startBoringSsl, visit } from './boringssl';
+import { startBoringSsl, visit } from './boringssl';
 import { as } from './support';
 
 const alpsEffects = (options = {}) =>

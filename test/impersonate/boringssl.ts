@@ -1,43 +1,18 @@
 import { once } from 'node:events';
-import { existsSync, mkdirSync, renameSync, statSync } from 'node:fs';
-import { machine } from 'node:os';
-import { join } from 'node:path';
 import * as tls from 'node:tls';
-import { getHandshake, toHelloSpec } from 'tlscraft';
-import { fixturePath, ROOT } from '../support/fixtures';
-import { needs, start, succeed } from '../support/programs';
+import { getHandshake } from 'tlscraft';
+import { BORINGSSL_HEADERS, boringSslServer } from '../../scripts/support/boringssl';
+import { fixturePath } from '../support/fixtures';
+import { needs, start } from '../support/programs';
 import { connect } from '../support/tls';
-
-const HEADERS = '/usr/include/android';
-const LIBRARIES = `/usr/lib/${machine()}-linux-gnu/android`;
-
-async function compile() {
-  const source = join(__dirname, 'boringssl-server.cc');
-  const program = join(ROOT, '.cache', 'boringssl-server');
-  if (existsSync(program) && statSync(program).mtimeMs > statSync(source).mtimeMs) return program;
-  mkdirSync(join(ROOT, '.cache'), { recursive: true });
-  const draft = `${program}.${process.pid}`;
-  await succeed('g++', [
-    source,
-    '-o',
-    draft,
-    `-I${HEADERS}`,
-    `-L${LIBRARIES}`,
-    `-Wl,-rpath,${LIBRARIES}`,
-    '-lssl',
-    '-lcrypto',
-  ]);
-  renameSync(draft, program);
-  return program;
-}
 
 export async function startBoringSsl(
   test: Mocha.Context,
   options: string[],
   { groups = 'X25519', name = 'server' } = {},
 ) {
-  needs(test, 'g++', `${HEADERS}/openssl/ssl.h`);
-  const server = start(await compile(), [
+  needs(test, 'g++', `${BORINGSSL_HEADERS}/openssl/ssl.h`);
+  const server = start(boringSslServer(), [
     fixturePath(`${name}-cert.pem`),
     fixturePath(`${name}-key.pem`),
     groups,
@@ -61,15 +36,4 @@ export async function visit(port: number, options: tls.ConnectionOptions) {
       .map((field) => field.split('=')),
   );
   return { report, session, client, summary: getHandshake(client) };
-}
-
-/** Debian's BoringSSL knows only the older code point of ALPS. */
-export function chromeWithOldAlps() {
-  const spec = toHelloSpec('chrome');
-  return {
-    ...spec,
-    extensions: spec.extensions.map((each) =>
-      each.type === 17613 ? { ...each, type: 17513 } : each,
-    ),
-  };
 }

@@ -8,6 +8,7 @@ import {
   parseClientHello,
   useEch,
 } from 'tlscraft';
+import { chromeWithOldAlps } from '../../scripts/support/boringssl';
 import { CH, TYPE } from '../extensions/support';
 import { assertCode, coded, later, overStreams } from '../handshake/support';
 import { identity } from '../support/fixtures';
@@ -25,7 +26,7 @@ import {
   tap,
 } from '../support/tls';
 import { trace } from '../support/trace';
-import { chromeWithOldAlps, startBoringSsl, visit } from './boringssl';
+import { startBoringSsl, visit } from './boringssl';
 import { as, helloOf, JA4, RETRY, trackingServer } from './support';
 
 const HAS_HPKE = process.versions.openssl.localeCompare('3.2', 'en', { numeric: true }) >= 0;

@@ -41,8 +41,7 @@ const CONFIRMATION_SIZE = 8;
 const RANDOM_END = 38;
 const MESSAGE_HASH = 254;
 
-export const echBinding = featureBinding<{
-  hasHpke(): boolean;
+const echBinding = featureBinding<{
   encapsulate(
     connection: number,
     receiver: Pick<EchConfig, 'kem' | 'kdf' | 'aead' | 'publicKey'> & { info: Buffer },

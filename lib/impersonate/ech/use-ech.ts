@@ -8,7 +8,7 @@ import { binding } from '../../runtime/binding';
 import { isServer } from '../../runtime/contexts';
 import { Rewriting } from '../hello/rewriting';
 import { chooseConfig, type EchConfig } from './config';
-import { echBinding, EchOffer } from './offer';
+import { EchOffer } from './offer';
 
 /** A list for every connection, or a function that gives one for a name, and undefined for no ECH. */
 export type EchConfigSource = Uint8Array | ((servername: string) => Uint8Array | undefined);
@@ -71,7 +71,7 @@ class ContextEch implements ContextFeature {
 export function useEch(target: Target, configList: EchConfigSource): Registration {
   if (isServer(target)) throw codedError('INVALID_TARGET', 'useEch is for the context of a client');
   const chooser = chooserOf(configList);
-  if (!echBinding().hasHpke()) {
+  if (!binding().hasHpke()) {
     throw codedError(
       'UNSUPPORTED',
       "This Node's OpenSSL has no HPKE, which ECH needs. Recent builds of Node 22 and later have it",

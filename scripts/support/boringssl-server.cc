@@ -71,7 +71,8 @@ int main(int count, char** arguments) {
   sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
   socklen_t size = sizeof(address);
   auto* generic = reinterpret_cast<sockaddr*>(&address);
-  if (bind(listener, generic, size) || listen(listener, 8) || getsockname(listener, generic, &size))
+  if (bind(listener, generic, size) || listen(listener, 128) ||
+      getsockname(listener, generic, &size))
     return 1;
   printf("port %d\n", ntohs(address.sin_port));
   for (int client; (client = accept(listener, nullptr, nullptr)) >= 0; close(client)) {
