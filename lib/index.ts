@@ -44,6 +44,7 @@ export {
 } from './hello/observe';
 export { readClientHello, type ReadClientHelloOptions } from './hello/read';
 export { isGrease } from './wire/constants';
+export type { ChoiceKind } from './wire/choices';
 export type { HelloError } from './wire/reader';
 export { configureContext, inspectContext, type ContextInspection } from './context/configure';
 export type { CompressionAlgorithm, ContextSettings, VerifyFlag } from './context/settings';
@@ -68,11 +69,10 @@ export type { EchStatus } from './connection/facts';
 export { configureConnection, type ConnectionSettings } from './handshake/steering';
 export {
   requestCertificate,
-  updateKeys,
   type RequestCertificateOptions,
   type RequestedCertificate,
-  type UpdateKeysOptions,
-} from './handshake/established';
+} from './handshake/request-certificate';
+export { updateKeys, type UpdateKeysOptions } from './handshake/update-keys';
 export { getHandshake, type HandshakeSummary, type ServerHello } from './handshake/summary';
 export { TlsAlert } from './connection/alert';
 export type { AlertName } from './wire/alerts';

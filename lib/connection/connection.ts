@@ -130,6 +130,7 @@ export class Connection {
       if (!holds.delete(end)) return;
       finish(result);
       this.node.resumeHandshake();
+      this.closeIfWriteIsLost();
       if (holds.size === 0) for (const action of this.heldOutput?.splice(0) ?? []) action();
     };
     const holds = (this.holds ??= this.prepareForHolds());
@@ -147,8 +148,22 @@ export class Connection {
     // Not during 'close': this can reach listeners, and the socket's handle may have lost its SSL.
     socket.on('close', () => holds.forEach((end) => queueMicrotask(end)));
     // A peer that has stopped sending can never finish the handshake.
-    socket.on('end', () => holds.size > 0 && !node.isSecure && socket.destroy());
+    socket.on('end', () => {
+      if (node.isSecure ? binding().awaitsPeersFlight(this.id) : holds.size > 0) socket.destroy();
+      else this.closeIfWriteIsLost();
+    });
     return holds;
+  }
+
+  private closeIfWriteIsLost(): void {
+    const { socket } = this;
+    this.node.watchForLostWrite(() =>
+      socket.destroy(
+        socket.writableLength > 0
+          ? codedError('CLOSED', 'The peer has closed the connection')
+          : undefined,
+      ),
+    );
   }
 
   /** A write in the middle of an OpenSSL call would go out before the handshake, unencrypted. */

@@ -9,6 +9,8 @@ export interface ContextFeature {
   readonly active: boolean;
   /** Prepares a new connection, before its first byte. */
   attach?(connection: Connection): void;
+  /** In its place when a client tries its next address: keeps what was removed in the meantime. */
+  attachAgain?(connection: Connection, earlier: Connection): void;
   /**
    * Node takes only the certificate, key and CAs from an SNI context. A feature that can follow
    * them has this method; any other is warned about under the name in `api`.

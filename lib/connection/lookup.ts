@@ -46,8 +46,12 @@ function markStream(stream: Holder): void {
   stream[CONNECTION] = search(stream.session);
 }
 
-export function makeFindable(connection: Connection): void {
-  (connection.socket as Holder)[CONNECTION] = connection;
+/** Returns the socket's connection to an address that it has given up on, if any. */
+export function makeFindable(connection: Connection): Connection | undefined {
+  const socket = connection.socket as Holder;
+  const earlier = socket[CONNECTION];
+  socket[CONNECTION] = connection;
+  return earlier;
 }
 
 export function makeStreamsFindable(server: Server | undefined): void {

@@ -34,14 +34,21 @@ function warnOfContextOptions({ options }: NodeSocket): void {
   if (options.ciphers !== tls.DEFAULT_CIPHERS) warnIfSet(options, ['ciphers'], because);
 }
 
-function attachFeatures(connection: Connection, features: readonly ContextFeature[]): void {
+function attachFeatures(
+  connection: Connection,
+  features: readonly ContextFeature[],
+  earlier: Connection | undefined,
+): void {
   const { node } = connection;
   connection.guardWrites();
   binding().keepSummary(connection.id);
   observeMessages(connection);
   if (node.isServer) makeStreamsFindable(node.server);
   else node.onHandshakeStart(() => warnOfContextOptions(node));
-  for (const feature of features) if (feature.active) feature.attach?.(connection);
+  for (const feature of features) {
+    if (earlier && feature.attachAgain) feature.attachAgain(connection, earlier);
+    else if (feature.active) feature.attach?.(connection);
+  }
 }
 
 function pair(socket: tls.TLSSocket): void {
@@ -52,9 +59,9 @@ function pair(socket: tls.TLSSocket): void {
   if (!features?.length && !selectsContext) return;
   try {
     const connection = new Connection(socket, ContextState.of(native).identity);
-    makeFindable(connection);
+    const earlier = makeFindable(connection);
     if (selectsContext) watchContextSelection(connection);
-    if (features?.length) attachFeatures(connection, features);
+    if (features?.length) attachFeatures(connection, features, earlier);
   } catch (error) {
     // Going on would skip checks that the user asked for.
     socket.destroy(error as Error);

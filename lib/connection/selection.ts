@@ -1,7 +1,7 @@
 // A server's SNICallback, addContext and setKeyCert select a second context for one connection.
 import { warn } from '../base/warnings';
 import { binding } from '../runtime/binding';
-import { isNativeContext } from '../runtime/contexts';
+import { isNativeContext, type NativeContext } from '../runtime/contexts';
 import { Connection } from './connection';
 import { ContextState, type ContextFeature } from './context-state';
 
@@ -23,21 +23,29 @@ const featuresOf = (native: unknown): readonly ContextFeature[] =>
 export function watchContextSelection(connection: Connection): void {
   connection.node.onContextSelected((selected, copy) => {
     const own = connection.node.context;
-    const features = featuresOf(selected);
-    const isOurs = features.length + featuresOf(own).length > 0;
+    const isOurs = featuresOf(selected).length + featuresOf(own).length > 0;
     if (!isOurs || !isNativeContext(selected)) return copy(false);
     if (selected === own) return copy(true);
     binding().makeRoomForCertificate(connection.id, selected);
-    const undo: (() => void)[] = [];
-    for (const feature of features.filter(({ active }) => active)) {
-      if (feature.attachThroughSni) feature.attachThroughSni(connection);
-      else if (feature.lendTo) undo.push(feature.lendTo(connection));
-      else warnOfDeadFeature(feature);
-    }
-    try {
-      copy(true);
-    } finally {
-      for (const each of undo) each();
-    }
+    takeFromSelected(connection, selected, () => copy(true));
   });
+}
+
+/** Brings a selected context's features to the connection, while `copy` takes what Node would. */
+export function takeFromSelected(
+  connection: Connection,
+  selected: NativeContext,
+  copy: () => void,
+): void {
+  const undo: (() => void)[] = [];
+  for (const feature of featuresOf(selected).filter(({ active }) => active)) {
+    if (feature.attachThroughSni) feature.attachThroughSni(connection);
+    else if (feature.lendTo) undo.push(feature.lendTo(connection));
+    else warnOfDeadFeature(feature);
+  }
+  try {
+    copy();
+  } finally {
+    for (const each of undo) each();
+  }
 }

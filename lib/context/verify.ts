@@ -41,6 +41,9 @@ interface Verifier {
   timeout: number;
 }
 
+/** Once this program has called `requestCertificate`, a server without requestCert is no mistake. */
+let asksAfterHandshakes = false;
+
 const ACCEPT = 0;
 const KEEP_VERDICT = -1;
 
@@ -144,6 +147,7 @@ export function standingVerdict(connection: Connection): VerificationResult {
 export function watchNextVerification(connection: Connection): () => VerificationResult {
   const verification = Verification.of(connection);
   verification.report = null;
+  asksAfterHandshakes = true;
   return () => {
     if (!verification.report) return { valid: false, chain: [], errors: [] };
     const result = toVerificationResult(verification.report);
@@ -155,9 +159,7 @@ export function watchNextVerification(connection: Connection): () => Verificatio
 
 function warnIfNeverAsked(connection: Connection): void {
   const { node, facts } = connection;
-  const mayAskLater =
-    facts.hasHelloListeners || connection.state(Verification)?.report !== undefined;
-  if (node.requestsCertificate || mayAskLater) return;
+  if (node.requestsCertificate || facts.hasHelloListeners || asksAfterHandshakes) return;
   warnOnce(
     'NO_CLIENT_CERTIFICATE',
     'onVerifyCertificate runs only for a client that is asked for a certificate, and this server lacks requestCert',
@@ -181,6 +183,9 @@ class NamedSessions implements ContextFeature {
   readonly active = false;
 }
 
+const checksResumed = (verifiers: readonly Verifier[]): boolean =>
+  verifiers.some(({ resumed }) => resumed);
+
 class ContextVerifiers implements ContextFeature {
   readonly api = 'onVerifyCertificate';
   readonly verifiers = new Listeners<Verifier>();
@@ -189,13 +194,14 @@ class ContextVerifiers implements ContextFeature {
     return this.verifiers.all.length > 0;
   }
 
-  private get checksResumed(): boolean {
-    return this.verifiers.all.some(({ resumed }) => resumed);
+  attachAgain(connection: Connection, earlier: Connection): void {
+    const verifiers = earlier.state(Verification)?.verifiers;
+    if (verifiers) this.attach(connection, verifiers);
   }
 
-  attach(connection: Connection): void {
-    const verification = verifyWith(connection, this.verifiers.all);
-    if (!this.checksResumed) return;
+  attach(connection: Connection, verifiers = this.verifiers.all): void {
+    const verification = verifyWith(connection, verifiers);
+    if (!checksResumed(verifiers)) return;
     connection.node.gateSecure((proceed) =>
       verification.checkResumed() ? connection.cutOff() : afterAnswers(connection, proceed),
     );
@@ -205,7 +211,8 @@ class ContextVerifiers implements ContextFeature {
     verifyWith(connection, this.verifiers.all);
     ContextState.of(connection.node.context).feature(NamedSessions);
     // TLS 1.2 selects no context when it resumes.
-    if (this.checksResumed) warnOfDeadFeature(this, 'The option resumed of onVerifyCertificate');
+    if (checksResumed(this.verifiers.all))
+      warnOfDeadFeature(this, 'The option resumed of onVerifyCertificate');
   }
 }
 

@@ -57,8 +57,8 @@ class Observation {
 
   constructor(
     private readonly connection: Connection,
-    private readonly helloListeners: readonly HelloListener[],
-    private readonly messageListeners: readonly MessageListener[],
+    readonly helloListeners: readonly HelloListener[],
+    readonly messageListeners: readonly MessageListener[],
   ) {}
 
   get hello(): ClientHello | Error | undefined {
@@ -164,15 +164,18 @@ class ContextObservers implements ContextFeature {
     return this.trackers.all.length + this.hellos.all.length + this.messages.all.length > 0;
   }
 
-  attach(connection: Connection): void {
-    const observation = connection.setState(
-      new Observation(connection, this.hellos.all, this.messages.all),
-    );
-    if (connection.node.isServer && this.hellos.all.length > 0) {
+  attachAgain(connection: Connection, earlier: Connection): void {
+    const first = earlier.state(Observation);
+    if (first) this.attach(connection, first.helloListeners, first.messageListeners);
+  }
+
+  attach(connection: Connection, hellos = this.hellos.all, messages = this.messages.all): void {
+    const observation = connection.setState(new Observation(connection, hellos, messages));
+    if (connection.node.isServer && hellos.length > 0) {
       connection.facts.hasHelloListeners = true;
       beforeFirstHello(connection, 'listeners', (hello) => observation.onGatedHello(hello));
     }
-    native().tapMessages(connection.id, this.messages.all.length > 0);
+    native().tapMessages(connection.id, messages.length > 0);
   }
 }
 

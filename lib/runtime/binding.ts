@@ -18,6 +18,7 @@ export interface CoreBinding {
   attachConnection(contextIdentity: number, twin: object): number;
   isInHandshakeCall(connection: number): boolean;
   isUnsafeToWrite(connection: number): boolean;
+  awaitsPeersFlight(connection: number): boolean;
   cutOff(connection: number): void;
   serverName(connection: number): string;
   peerChain(connection: number): Buffer[];

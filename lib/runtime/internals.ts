@@ -21,7 +21,8 @@ export interface TlsHandle {
   _parentWrap: { _handle: unknown } | null;
   sni_context?: NativeContext;
   /** The handle beneath. That of a JavaScript stream has `emitEOF`. */
-  _parent: { emitEOF?: () => void };
+  _parent: { emitEOF?: () => void; writeQueueSize?: number; bytesWritten?: number };
+  writeQueueSize: number;
   reading: boolean;
   readStart: () => void;
   readStop: () => void;
@@ -49,7 +50,7 @@ export interface InternalSocket extends tls.TLSSocket {
   server?: tls.Server;
   _handle: TlsHandle | null;
   _tlsOptions: tls.TLSSocketOptions & { ALPNCallback?: unknown };
-  _SNICallback: unknown;
+  _SNICallback: tls.TlsOptions['SNICallback'] | null;
   _requestCert: boolean;
   _rejectUnauthorized: boolean;
   /** Set while an HTTP/1 request uses the socket. */

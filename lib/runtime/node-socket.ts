@@ -69,7 +69,17 @@ export class NodeSocket {
 
   /** Node sets `servername` late. `find` gives an empty string for none. */
   fillInServerName(find: () => string): void {
-    this.socket.servername ??= find() || false;
+    const { socket, handle } = this;
+    if (socket.servername !== null) return;
+    socket.servername = find() || false;
+    if (socket.servername || !this.isServer) return;
+    // Newer Nodes name a session after it here, and throw on anything but a string or null.
+    const { onclienthello } = handle;
+    handle.onclienthello = (hello) => {
+      socket.servername = null;
+      onclienthello.call(handle, hello);
+      socket.servername = false;
+    };
   }
 
   /** Another copy's message callback, or true for Node's trace. */
@@ -145,6 +155,48 @@ export class NodeSocket {
 
   resumeReading(): void {
     if (this.handle.reading) this.handle.readStart();
+  }
+
+  /** Reads on, although the stream's buffer is full. Returns the way back. */
+  ignoreBackpressure(): () => void {
+    const { handle, socket } = this;
+    const { readStop } = handle;
+    handle.readStop = () => 0;
+    handle.readStart();
+    return () => {
+      handle.readStop = readStop;
+      if (!handle.reading && !socket.destroyed) handle.readStop();
+    };
+  }
+
+  /**
+   * If a write that carries only handshake messages fails, Node reports nothing, and no later write
+   * ever finishes. Once the peer has stopped sending, no read will report it either.
+   */
+  watchForLostWrite(onLost: () => void, lastSent?: number): void {
+    const { handle, socket } = this;
+    if (socket.destroyed || !socket.readableEnded || handle.writeQueueSize === 0) return;
+    const { writeQueueSize: inTransport, bytesWritten } = handle._parent;
+    if (inTransport === undefined) return;
+    if (inTransport === 0 && bytesWritten === lastSent) return onLost();
+    const sent = inTransport === 0 ? bytesWritten : undefined;
+    // An immediate too, since a write that has succeeded is accounted for in one.
+    setTimeout(() => setImmediate(() => this.watchForLostWrite(onLost, sent)), 100).unref();
+  }
+
+  get wantsInput(): boolean {
+    return this.handle.reading;
+  }
+
+  /** Asks SNICallback or addContext, which Node does not do when a session resumes. */
+  selectContext(): Promise<unknown> {
+    const { socket } = this;
+    return new Promise((resolve, reject) => {
+      if (!socket.servername || !socket._SNICallback) return resolve(undefined);
+      socket._SNICallback(socket.servername, (error, selected) =>
+        error ? reject(error) : resolve(selected ?? undefined),
+      );
+    });
   }
 
   get hasProtocolCallback(): boolean {

@@ -48,6 +48,13 @@ function proveStream(socket: InternalSocket, node: NodeSocket): void {
   socket.write('probe');
   expect(writes === 1, '_writeGeneric');
   expect(hasEnded(socket) === false, '_readableState.ended');
+  expect(typeof socket._rejectUnauthorized === 'boolean', '_rejectUnauthorized');
+  expectMethods(socket._handle as TlsHandle, [
+    'readStart',
+    'readStop',
+    'enableCertCb',
+    'setALPNProtocols',
+  ]);
 }
 
 function proveOutcomes(socket: InternalSocket, handle: TlsHandle, node: NodeSocket): void {

@@ -3,15 +3,17 @@ import { Extension, Handshake } from './constants';
 import { extensionsIn } from './extensions';
 import { Reader } from './reader';
 
+export type ChoiceKind =
+  | 'cipherSuite'
+  | 'compressionMethod'
+  | 'extension'
+  | 'group'
+  | 'keyShare'
+  | 'signatureScheme'
+  | 'version';
+
 export interface Choice {
-  kind:
-    | 'cipherSuite'
-    | 'compressionMethod'
-    | 'extension'
-    | 'group'
-    | 'keyShare'
-    | 'signatureScheme'
-    | 'version';
+  kind: ChoiceKind;
   id: number;
   data?: Buffer;
 }

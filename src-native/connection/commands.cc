@@ -18,6 +18,11 @@ bool IsUnsafeToWrite(const Napi::CallbackInfo& info) {
   return connection && connection->IsUnsafeToWrite();
 }
 
+bool AwaitsPeersFlight(const Napi::CallbackInfo& info) {
+  Connection* connection = ConnectionOf(info);
+  return connection && SSL_in_init(connection->ssl()) && SSL_want_read(connection->ssl());
+}
+
 void CutOffConnection(const Napi::CallbackInfo& info) {
   if (Connection* connection = ConnectionOf(info)) CutOff(connection->ssl());
 }
@@ -49,6 +54,7 @@ Napi::Value PeerChain(const Napi::CallbackInfo& info) {
 void ExportCommands(Napi::Object exports) {
   Export<IsInHandshakeCall>(exports, "isInHandshakeCall");
   Export<IsUnsafeToWrite>(exports, "isUnsafeToWrite");
+  Export<AwaitsPeersFlight>(exports, "awaitsPeersFlight");
   Export<CutOffConnection>(exports, "cutOff");
   Export<ServerName>(exports, "serverName");
   Export<PeerChain>(exports, "peerChain");

@@ -37,7 +37,7 @@ bool RequestCertificate(const Napi::CallbackInfo& info) {
   SSL_set_verify(ssl, SSL_VERIFY_PEER | SSL_VERIFY_POST_HANDSHAKE, nullptr);
   bool requested = SSL_verify_client_post_handshake(ssl) == 1;
   if (!requested && ERR_GET_REASON(ERR_peek_error()) == SSL_R_EXTENSION_NOT_RECEIVED) return false;
-  Check(info.Env(), requested, "SSL_verify_client_post_handshake");
+  Check(info.Env(), requested && SSL_do_handshake(ssl) == 1, "SSL_verify_client_post_handshake");
   connection->observer<CertificateRequest>().Expect();
   return true;
 }
@@ -46,7 +46,10 @@ bool RequestCertificate(const Napi::CallbackInfo& info) {
 bool UpdateKeys(const Napi::CallbackInfo& info) {
   Connection* connection = ConnectionOf(info);
   int kind = BoolOf(info[1]) ? SSL_KEY_UPDATE_REQUESTED : SSL_KEY_UPDATE_NOT_REQUESTED;
-  return connection && SSL_key_update(connection->ssl(), kind) == 1;
+  if (!connection || SSL_key_update(connection->ssl(), kind) != 1) return false;
+  // Node would not run OpenSSL for it once the peer has stopped sending.
+  SSL_do_handshake(connection->ssl());
+  return true;
 }
 
 }  // namespace

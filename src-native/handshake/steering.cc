@@ -22,8 +22,11 @@ class Steering : public Observer {
   }
 
   void OnInfo(int where) override {
+    if (IsAfterStep(connection_.ssl(), where, "TWSH")) PutInPlace();
+  }
+
+  void PutInPlace() {
     SSL* ssl = connection_.ssl();
-    if (!IsAfterStep(ssl, where, "TWSH")) return;
     // The server's demand for a CRL is in its store, and must not go with it.
     X509_STORE* replaced = SSL_CTX_get_cert_store(SSL_get_SSL_CTX(ssl));
     X509_VERIFY_PARAM_set_flags(SSL_get0_param(ssl),
@@ -74,6 +77,15 @@ void SteerConnection(const Napi::CallbackInfo& info) {
   connection->observer<SessionName>().set_settings(StringOf(settings.Get("digest")));
 }
 
+// (connectionId, nativeContext), for a resumed session. The connection's own CAs still win.
+void TrustSelected(const Napi::CallbackInfo& info) {
+  SSL_CTX* selected = SslContextOf(info[1]);
+  Connection* connection = ConnectionOf(info);
+  if (!connection || connection->FindObserver<Steering>()) return;
+  connection->observer<Steering>().Trust(selected);
+  connection->observer<Steering>().PutInPlace();
+}
+
 // (connectionId)
 bool AllowsTls13(const Napi::CallbackInfo& info) {
   Connection* connection = ConnectionOf(info);
@@ -87,6 +99,7 @@ bool AllowsTls13(const Napi::CallbackInfo& info) {
 
 void ExportSteering(Napi::Object exports) {
   Export<SteerConnection>(exports, "steerConnection");
+  Export<TrustSelected>(exports, "trustSelected");
   Export<AllowsTls13>(exports, "allowsTls13");
 }
 

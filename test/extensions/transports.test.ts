@@ -19,6 +19,7 @@ import {
   httpsGet,
   listen,
   streamPair,
+  withSecondAddress,
 } from '../support/tls';
 import { CH, EE, messages, peers, register, SH13, texts } from './support';
 
@@ -75,14 +76,8 @@ describe('custom extensions: targets and transports', () => {
 
   it('follows a client to its second address', async () => {
     const { server, secureContext } = peers();
-    const addresses = ['127.0.0.2', HOST].map((address) => ({ address, family: 4 }));
-    const lookup = (_name, _options, done) => done(null, addresses);
-    const { client } = await handshake(server, {
-      secureContext,
-      host: 'localhost',
-      lookup,
-      autoSelectFamily: true,
-    } as any);
+    const options = await withSecondAddress(await listen(server));
+    const { client } = await handshake(server, { secureContext, ...options });
     assert.deepEqual(texts(client), ['server']);
   });
 

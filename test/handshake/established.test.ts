@@ -2,6 +2,9 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import * as https from 'node:https';
+import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as tls from 'node:tls';
 import {
   capabilities,
   configureContext,
@@ -26,6 +29,7 @@ import {
   FORCE_RETRY,
   greeted,
   handshake,
+  HOST,
   httpsGet,
   listen,
   nextOutcome,
@@ -81,6 +85,49 @@ describe('requestCertificate', () => {
       assert.deepEqual([refused.peer.destroyed, warnings], [true, []]);
     });
   }
+
+  it("applies a selected context's CAs and listeners on a resumed session too", async () => {
+    captureWarnings();
+    const selected = tls.createSecureContext({ ...identity(), ca: identity('stranger').cert });
+    const seen: boolean[] = [];
+    onVerifyCertificate(selected, ({ valid }) => void seen.push(valid));
+    const server = trackingServer({ SNICallback: (_name, done) => done(null, selected) });
+    for (const [name, valid] of [
+      ['client', false],
+      ['stranger', true],
+    ] as const) {
+      const options = offering(name);
+      const { session } = await handshake(server, options);
+      const { peer } = await handshake(server, { ...options, session });
+      assert.ok(peer.isSessionReused());
+      for (let round = 0; round < 2; round++)
+        assert.equal((await requestCertificate(peer)).valid, valid);
+    }
+    assert.deepEqual(seen, [false, false, true, true]);
+  });
+
+  it('gets past an upload that is not read yet, up to a limit', async () => {
+    const server = https.createServer({ ...identity(), ca });
+    trackClientHellos(server);
+    const upload = async (size: number) => {
+      const options = {
+        port: await listen(server),
+        host: HOST,
+        method: 'POST',
+        agent: false,
+        ...offering('client'),
+      };
+      https
+        .request(options)
+        .on('error', () => {})
+        .end(Buffer.alloc(size));
+      return (await once(server, 'request'))[0];
+    };
+    const request = await upload(2 << 20);
+    assert.equal((await requestCertificate(request)).valid, true);
+    assert.equal((await text(request)).length, 2 << 20);
+    await assert.rejects(requestCertificate(await upload(200 << 20)), coded('LIMIT_EXCEEDED'));
+  });
 
   it('says why it cannot ask', async () => {
     const server = trackingServer({ ALPNProtocols: ['h2'] });
@@ -182,6 +229,30 @@ describe('updateKeys', () => {
     client.end();
     await once(peer, 'end');
     assert.equal(size, 1_000_000);
+  });
+
+  it('still sends the reply to a peer that has stopped sending', async () => {
+    const { peer, client } = await handshake(
+      trackingServer({ allowHalfOpen: true }),
+      offering('client'),
+    );
+    const reply = text(client.end());
+    await once(peer, 'end');
+    await assert.rejects(requestCertificate(peer, { timeout: 0 }), coded('CLOSED'));
+    updateKeys(peer);
+    updateKeys(peer);
+    peer.end('reply');
+    assert.equal(await reply, 'reply');
+  });
+
+  it('closes a socket whose peer has gone, though only its own messages found that out', async () => {
+    const { peer, client } = await handshake(trackingServer({ allowHalfOpen: true }));
+    client.destroy();
+    await once(peer, 'end');
+    // The first write draws a reset, and the second fails.
+    for (let round = 0; round < 2; round++) await sleep(10, updateKeys(peer));
+    await new Promise((resolve) => peer.on('close', resolve).end('reply'));
+    assert.equal(peer.writableFinished, false);
   });
 
   it('says why it cannot', async () => {

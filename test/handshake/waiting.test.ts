@@ -36,6 +36,7 @@ import {
   nextOutcome,
   tap,
   VERSIONS,
+  withSecondAddress,
 } from '../support/tls';
 import { assertCode, CALLBACKS, deferred, later, overStreams, waitingPair } from './support';
 
@@ -389,6 +390,28 @@ describe('callbacks that wait', () => {
     onVerifyCertificate(secureContext, () => void stores.push(storage.getStore()));
     await storage.run('mine', () => handshake(server, { secureContext }));
     assert.deepEqual([stores, lines.length], [['mine'], 5]);
+  });
+
+  it('serve a client without a name beside a session cache', async () => {
+    const server = createServer().on('newSession', (_id, _session, done) => done());
+    onClientHello(server, later());
+    assert.equal((await handshake(server, { servername: '' })).peer.servername, false);
+  });
+
+  it('stay with a socket that tries a second address after they were removed', async () => {
+    const port = await listen(createServer());
+    const options = await withSecondAddress(port);
+    for (const kind of ['onClientHello', 'onVerifyCertificate']) {
+      const secureContext = clientContext();
+      const registration = CALLBACKS[kind](
+        secureContext,
+        undefined,
+        later(() => false),
+      );
+      const client = connect(port, { secureContext, ...options });
+      registration.remove();
+      assertCode(await greeted(client), REFUSALS[kind][0]);
+    }
   });
 
   it('serve HTTP/2', async () => {

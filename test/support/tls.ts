@@ -36,6 +36,16 @@ export async function freePort() {
   return port;
 }
 
+/** Options with which a client is refused at one address, which was ours a moment ago, and tries HOST next. */
+export async function withSecondAddress(port: number): Promise<any> {
+  const first = net.createServer().listen(port, '127.0.0.2');
+  await once(first, 'listening');
+  await once(first.close(), 'close');
+  const addresses = ['127.0.0.2', HOST].map((address) => ({ address, family: 4 }));
+  const lookup = (_name, _options, done) => setImmediate(done, null, addresses);
+  return { host: 'localhost', lookup, autoSelectFamily: true };
+}
+
 /** A server that greets each client, so that the client knows that it was accepted. */
 export function createServer(options: tls.TlsOptions = {}) {
   return tls.createServer({ ...identity(), ca, ...options }, (socket) => {

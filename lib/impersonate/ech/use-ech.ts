@@ -44,6 +44,10 @@ function offerEch(connection: Connection, choose: Chooser): void {
   }
 }
 
+class Chosen {
+  constructor(readonly chooser: Chooser) {}
+}
+
 class ContextEch implements ContextFeature {
   readonly api = 'useEch';
   /** The last one counts. */
@@ -53,9 +57,13 @@ class ContextEch implements ContextFeature {
     return this.chooser !== undefined;
   }
 
-  attach(connection: Connection): void {
-    const { chooser } = this;
+  attachAgain(connection: Connection, earlier: Connection): void {
+    this.attach(connection, earlier.state(Chosen)?.chooser);
+  }
+
+  attach(connection: Connection, chooser = this.chooser): void {
     if (!chooser) return;
+    connection.setState(new Chosen(chooser));
     if (connection.node.isServer)
       throw codedError('INVALID_TARGET', 'A context with useEch cannot serve');
     let started = false;

@@ -1,15 +1,9 @@
+import type { ChoiceKind } from '../../wire/choices';
 import { EMPTY, Extension } from '../../wire/constants';
 import type { HelloSpec, HelloSpecExtension, SpecValue } from '../spec/spec';
 
 export interface UnsupportedFeature {
-  kind:
-    | 'cipherSuite'
-    | 'compressionMethod'
-    | 'extension'
-    | 'group'
-    | 'keyShare'
-    | 'signatureScheme'
-    | 'version';
+  kind: ChoiceKind;
   id: number;
   /** `advertised-only` is on the wire as in the template, and fails if the server picks it. */
   effect: 'omitted' | 'altered' | 'advertised-only';
