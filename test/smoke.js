@@ -23,7 +23,7 @@ async function handshakeWith(privateKey, offload, maxVersion) {
     { ca, maxVersion, requestCert: true, ecdhCurve: 'P-384:P-256' },
     (socket) => setImmediate(() => socket.end(tlscraft.getClientHello(socket).ja4)),
   );
-  const { tlsOptions } = tlscraft.impersonate('chrome-156', { ca });
+  const { tlsOptions } = tlscraft.impersonate('chrome-156', { ca, cert });
   const seen = [];
   for (const target of [server, tlsOptions.secureContext]) {
     tlscraft.usePrivateKey(target, privateKey, { cert, offload });

@@ -73,13 +73,17 @@ export class NodeSocket {
     if (socket.servername !== null) return;
     socket.servername = find() || false;
     if (socket.servername || !this.isServer) return;
-    // Newer Nodes name a session after it here, and throw on anything but a string or null.
     const { onclienthello } = handle;
-    handle.onclienthello = (hello) => {
-      socket.servername = null;
-      onclienthello.call(handle, hello);
-      socket.servername = false;
-    };
+    handle.onclienthello = (hello) => this.lookUpSession(() => onclienthello.call(handle, hello));
+  }
+
+  /** Newer Nodes name a session after `servername` here, and throw if that is false. */
+  private lookUpSession(lookUp: () => void): void {
+    const { socket } = this;
+    if (socket.servername !== false) return lookUp();
+    socket.servername = null;
+    lookUp();
+    socket.servername = false;
   }
 
   /** Another copy's message callback, or true for Node's trace. */
@@ -130,7 +134,11 @@ export class NodeSocket {
     const { onclienthello, endParser } = handle;
     if (!endParser) return;
     handle.onclienthello = (hello) =>
-      listener((allowed) => (allowed ? onclienthello.call(handle, hello) : endParser.call(handle)));
+      listener((allowed) =>
+        allowed
+          ? this.lookUpSession(() => onclienthello.call(handle, hello))
+          : endParser.call(handle),
+      );
   }
 
   /** The gate stands between a hello and the choice of a certificate, which resumption skips. */

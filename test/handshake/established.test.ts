@@ -20,7 +20,7 @@ import {
 import { trackingServer } from '../impersonate/support';
 import { externalKey } from '../keys/support';
 import { ca, identity } from '../support/fixtures';
-import { dissect, needs } from '../support/programs';
+import { dissect, needs, skip } from '../support/programs';
 import {
   captureWarnings,
   clientContext,
@@ -86,7 +86,9 @@ describe('requestCertificate', () => {
     });
   }
 
-  it("applies a selected context's CAs and listeners on a resumed session too", async () => {
+  it("applies a selected context's CAs and listeners on a resumed session too", async function () {
+    if (process.versions.openssl.localeCompare('3.0.17', 'en', { numeric: true }) < 0)
+      skip(this, 'as a client, this OpenSSL sends no certificate after a resumption');
     captureWarnings();
     const selected = tls.createSecureContext({ ...identity(), ca: identity('stranger').cert });
     const seen: boolean[] = [];
