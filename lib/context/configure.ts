@@ -6,6 +6,7 @@ import { applyToTarget, resolveTarget, type Target } from '../connection/target'
 import { binding } from '../runtime/binding';
 import { afterCertificateChange, type NativeContext } from '../runtime/contexts';
 import { VERIFY_FLAGS } from '../runtime/verification';
+import { VERSION_IDS } from '../wire/constants';
 import {
   COMPRESSION_ALGORITHMS,
   toNativeSettings,
@@ -47,12 +48,8 @@ interface SettingsBinding {
     Record<'minVersion' | 'maxVersion' | 'verifyFlags', number>;
 }
 
-const VERSIONS: Record<number, SecureVersion> = {
-  0x301: 'TLSv1',
-  0x302: 'TLSv1.1',
-  0x303: 'TLSv1.2',
-  0x304: 'TLSv1.3',
-};
+const versionName = (id: number): SecureVersion | undefined =>
+  (Object.keys(VERSION_IDS) as SecureVersion[]).find((name) => VERSION_IDS[name] === id);
 
 class AppliedSettings implements ContextFeature {
   readonly api = 'configureContext';
@@ -127,8 +124,8 @@ export function inspectContext(target: Target): ContextInspection {
   const flags = Object.keys(VERIFY_FLAGS) as VerifyFlag[];
   return {
     ...state,
-    minVersion: VERSIONS[state.minVersion],
-    maxVersion: VERSIONS[state.maxVersion],
+    minVersion: versionName(state.minVersion),
+    maxVersion: versionName(state.maxVersion),
     verifyFlags: flags.filter((flag) => state.verifyFlags & VERIFY_FLAGS[flag]),
     postHandshakeAuth,
     recordPadding,

@@ -18,7 +18,7 @@ import { connectionOf, type SocketOrRequest } from '../connection/lookup';
 import { resolveTarget } from '../connection/target';
 import { binding } from '../runtime/binding';
 import type { NativeContext } from '../runtime/contexts';
-import { TLS_1_0 } from '../wire/constants';
+import { VERSION_IDS } from '../wire/constants';
 import { Writer } from '../wire/writer';
 
 export interface ConnectionSettings {
@@ -58,7 +58,6 @@ const NAMES = [
   'groups',
   'alpnProtocols',
 ];
-const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 const MAX_CACHED_AUTHORITIES = 256;
 
 const digestOf = (value: unknown): string =>
@@ -113,7 +112,7 @@ function encodeProtocols(value: unknown): Buffer {
 }
 
 const versionOf = (value: unknown, name: string): number =>
-  TLS_1_0 + VERSIONS.indexOf(checkChoice(value, name, VERSIONS));
+  VERSION_IDS[checkChoice(value, name, Object.keys(VERSION_IDS) as SecureVersion[])];
 
 const joinGroups = (value: unknown): string =>
   typeof value === 'string'

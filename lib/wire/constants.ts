@@ -48,6 +48,14 @@ export const TLS_1_1 = 0x302;
 export const TLS_1_2 = 0x303;
 export const TLS_1_3 = 0x304;
 
+/** By Node's names. */
+export const VERSION_IDS = {
+  TLSv1: TLS_1_0,
+  'TLSv1.1': TLS_1_1,
+  'TLSv1.2': TLS_1_2,
+  'TLSv1.3': TLS_1_3,
+};
+
 export const EMPTY = Buffer.alloc(0);
 
 /** RFC 8701's reserved values, 0x0a0a to 0xfafa, which clients send to keep servers tolerant. */

@@ -1,5 +1,6 @@
 import * as tls from 'node:tls';
 import { inspectContext } from '../../context/configure';
+import { VERSION_IDS } from '../../wire/constants';
 import { usableAt, type UsableAlgorithms } from './algorithms';
 
 /** What the user's options allow. A template can only narrow it. */
@@ -10,8 +11,6 @@ export interface Policy extends UsableAlgorithms {
   /** OpenSSL's names, by code point. */
   cipherSuites: ReadonlyMap<number, string>;
 }
-
-const VERSIONS = { TLSv1: 0x301, 'TLSv1.1': 0x302, 'TLSv1.2': 0x303, 'TLSv1.3': 0x304 };
 
 // A proxy makes a context for each client, with the same options, and asking OpenSSL is slow.
 let last: { key: unknown[]; policy: Policy } | undefined;
@@ -34,8 +33,8 @@ export function policyOf(options: tls.SecureContextOptions): Policy {
   );
   const policy = {
     securityLevel: state.securityLevel,
-    minVersion: VERSIONS[state.minVersion ?? 'TLSv1'],
-    maxVersion: VERSIONS[state.maxVersion ?? 'TLSv1.3'],
+    minVersion: VERSION_IDS[state.minVersion ?? 'TLSv1'],
+    maxVersion: VERSION_IDS[state.maxVersion ?? 'TLSv1.3'],
     cipherSuites: new Map(state.cipherSuites.map(({ id, name }) => [id, name])),
     ...usableAt(state.securityLevel),
   };
