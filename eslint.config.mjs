@@ -14,7 +14,9 @@ const MAY_IMPORT = {
   handshake: [...CORE, 'context'],
   pki: [...CORE, 'keys'],
   impersonate: [...CORE, ...FEATURES],
-  cli: [...CORE, ...FEATURES, 'handshake', 'pki', 'impersonate', 'index'],
+  // A bundle of its own: whatever has state must come from index.
+  http: ['base', 'wire', 'impersonate', 'index'],
+  cli: [...CORE, ...FEATURES, 'handshake', 'pki', 'impersonate', 'http', 'index'],
 };
 
 /** From a file `depth` folders below lib/, a path into another folder starts with that many "../". */

@@ -1,12 +1,12 @@
 // An intercepting proxy for debugging. It ends each client's TLS with a certificate from its own CA,
-// and opens a verified connection upstream whose hello mirrors the client's.
+// and opens a verified connection upstream that mirrors the client's hello and its HTTP.
 //
 //   npm run example -- proxy [--dir CA_FOLDER] [--upstream-ca FILE]
 //     [--redirect HOST:PORT=HOST:PORT]   send a host's traffic elsewhere
 //     [--rewrite HOST:PORT=OLD=NEW]      replace text in a host's responses
 //     [--only HOST:PORT]                 refuse every other host
 //
-// A host without a rule passes through unchanged.
+// A host without --rewrite gets the client's own HTTP, byte for byte.
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -35,6 +35,10 @@ const ruleFor = (rules: string[], target: string): string[] | undefined =>
     .find(([match]) => match === target)
     ?.slice(1);
 
+function trust(context: tls.SecureContext): void {
+  if (options['upstream-ca']) trustCertificates(context, readFileSync(options['upstream-ca']));
+}
+
 function split(target: string): { host: string; port: number } {
   const { hostname, port } = new URL(`https://${target}`);
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || 443) };
@@ -49,8 +53,7 @@ async function intercept(
   const [destination = target] = ruleFor(options.redirect, target) ?? [];
   const { host, port } = split(destination);
   const { tlsOptions } = impersonate(hello);
-  if (options['upstream-ca'])
-    trustCertificates(tlsOptions.secureContext, readFileSync(options['upstream-ca']));
+  trust(tlsOptions.secureContext);
   const upstream = tls.connect({
     host,
     port,
@@ -68,8 +71,15 @@ async function intercept(
   const ALPNProtocols = upstream.alpnProtocol ? [upstream.alpnProtocol] : undefined;
   const inner = new tls.TLSSocket(client, { isServer: true, secureContext, ALPNProtocols });
   const [from, to] = ruleFor(options.rewrite, target) ?? [];
-  if (from) rewriteResponses(inner, upstream, (body) => body.replaceAll(from, to ?? ''));
-  else pipeline(inner, upstream, inner, () => client.destroy());
+  if (!from) return void pipeline(inner, upstream, inner, () => client.destroy());
+  // It has shown that the host is genuine, and which protocol it speaks.
+  upstream.destroy();
+  rewriteResponses(inner, {
+    hello,
+    destination,
+    trust,
+    edit: (body) => body.replaceAll(from, to ?? ''),
+  });
 }
 
 async function main(): Promise<void> {

@@ -61,8 +61,19 @@ export {
 } from './impersonate/impersonate';
 export type { UnsupportedFeature } from './impersonate/plan/draft';
 export type { HelloSpec, HelloSpecExtension, SpecValue } from './impersonate/spec/spec';
-export { listProfiles, type HelloTemplate } from './impersonate/spec/resolve';
-export { toHelloSpec } from './impersonate/spec/resolve';
+export type {
+  HpackStyle,
+  Http2Opening,
+  Http2Priority,
+  Http2Setting,
+  Http2Spec,
+  HttpSpec,
+  RequestLayout,
+  RequestLayouts,
+} from './impersonate/spec/http-spec';
+export type { FingerprintStrings } from './impersonate/spec/from-strings';
+export { listProfiles } from './impersonate/spec/profiles';
+export { toHelloSpec, type HelloTemplate } from './impersonate/spec/resolve';
 export { useEch, type EchConfigSource } from './impersonate/ech/use-ech';
 export type { EchRejectedError } from './impersonate/ech/offer';
 export type { EchStatus } from './connection/facts';

@@ -3,7 +3,11 @@ import { join } from 'node:path';
 import { Extractor, ExtractorConfig, ExtractorLogLevel } from '@microsoft/api-extractor';
 import { ROOT } from './support/build';
 
-const ENTRIES = { tlscraft: 'dist/index.d.ts', 'tlscraft-pki': 'dist/pki/index.d.ts' };
+const ENTRIES = {
+  tlscraft: 'dist/index.d.ts',
+  'tlscraft-pki': 'dist/pki/index.d.ts',
+  'tlscraft-http': 'dist/http/index.d.ts',
+};
 const update = process.argv.includes('--update');
 
 for (const [reportFileName, entry] of Object.entries(ENTRIES)) {

@@ -1,6 +1,6 @@
 // Compiles lib/ into dist/: type declarations by tsc, and the code as one bundle, because loading
 // sixty small files would add a third to Node's start-up.
-const { buildSync } = require('esbuild');
+const { build, buildSync } = require('esbuild');
 const { chmodSync, rmSync, writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { ROOT, run } = require('./support/build');
@@ -9,6 +9,15 @@ const DIST = join(ROOT, 'dist');
 /** Each public entry: its file in dist/, and its source. They share one bundle, and so one state. */
 const ENTRIES = { index: './lib/index', pki: './lib/pki/index' };
 
+/** @type {import('esbuild').BuildOptions} */
+const COMMON = {
+  absWorkingDir: ROOT,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  target: 'node20',
+};
+
 /**
  * @param {string} contents
  * @param {string} file
@@ -16,14 +25,10 @@ const ENTRIES = { index: './lib/index', pki: './lib/pki/index' };
  */
 function bundle(contents, file, banner) {
   buildSync({
+    ...COMMON,
     stdin: { contents, resolveDir: ROOT },
-    absWorkingDir: ROOT,
     outfile: join(DIST, file),
     banner,
-    bundle: true,
-    packages: 'external',
-    platform: 'node',
-    target: 'node20',
   });
 }
 
@@ -50,3 +55,17 @@ const cli = "require('./lib/cli/main').main(process.argv.slice(2));";
 bundle(cli, 'cli.js', { js: '#!/usr/bin/env node' });
 chmodSync(join(DIST, 'cli.js'), 0o755);
 rmSync(join(DIST, 'cli'), { recursive: true });
+
+// So is tlscraft/http, which uses the package as any program would, and so shares its state.
+void build({
+  ...COMMON,
+  entryPoints: ['lib/http/index.ts'],
+  outfile: join(DIST, 'http.js'),
+  plugins: [
+    {
+      name: 'root entry',
+      setup: ({ onResolve }) =>
+        onResolve({ filter: /^(\.\.\/)+index$/ }, () => ({ path: './index.js', external: true })),
+    },
+  ],
+});

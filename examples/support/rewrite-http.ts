@@ -1,69 +1,80 @@
-// The HTTP half of the proxy example: relays requests between two TLS sockets, and edits the answers.
+// The HTTP half of the proxy example. To edit the answers it has to speak HTTP itself, so its
+// upstream client takes on the visitor's HTTP/2 settings and order of headers, as well as the hello.
 import * as http from 'node:http';
 import * as http2 from 'node:http2';
-import { Duplex, type Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import type { TLSSocket } from 'node:tls';
+import type { SecureContext, TLSSocket } from 'node:tls';
+import { toHelloSpec, type ClientHello } from 'tlscraft';
+import {
+  createClient,
+  getHttpFingerprint,
+  trackHttpFingerprints,
+  type Client,
+} from 'tlscraft/http';
 
-type Edit = (body: string) => string;
-
-async function edited(
-  body: Readable,
-  headers: http.IncomingHttpHeaders,
-  edit: Edit,
-): Promise<Buffer> {
-  const bytes = await buffer(body);
-  delete headers['content-length'];
-  return /text|json/.test(headers['content-type'] ?? '')
-    ? Buffer.from(edit(bytes.toString()))
-    : bytes;
+export interface Rewrite {
+  hello: ClientHello;
+  /** Where the requests go, as HOST:PORT. */
+  destination: string;
+  trust: (context: SecureContext) => void;
+  edit: (body: string) => string;
 }
 
-function relayHttp2(upstream: TLSSocket, edit: Edit, fail: () => void): http2.Http2Server {
-  const session = http2
-    .connect('https://upstream', { createConnection: () => upstream })
-    .on('error', fail);
-  return http2.createServer().on('stream', (stream, headers) => {
-    if (session.closed || session.destroyed) return fail();
-    const request = session.request(
-      { ...headers, 'accept-encoding': 'identity' },
-      { endStream: false },
-    );
-    stream.on('error', fail).pipe(request.on('error', fail));
-    request.on('response', (answer) => {
-      edited(request, answer, edit)
-        .then((body) => (stream.respond(answer), stream.end(body)))
-        .catch(fail);
-    });
+type Incoming = http.IncomingMessage | http2.Http2ServerRequest;
+
+/** These describe one hop, or a body that is decoded and edited on its way. */
+const NOT_RELAYED = /^(:|(transfer-encoding|keep-alive|proxy-connection|upgrade|expect)$)/i;
+const NOT_RETURNED = /^(content-length|content-encoding|connection|keep-alive|transfer-encoding)$/;
+
+function mirror(request: Incoming, { hello, trust }: Rewrite): Client {
+  const seen = getHttpFingerprint(request)?.http2;
+  const half = seen && { http2: { ...seen, akamai: undefined } };
+  const client = createClient({ profile: { ...toHelloSpec(hello), http: half } });
+  trust(client.secureContext);
+  return client;
+}
+
+async function relay(
+  client: Client,
+  request: Incoming,
+  response: http.ServerResponse,
+  { destination, edit }: Rewrite,
+): Promise<void> {
+  const { method, url, rawHeaders } = request;
+  const headers = rawHeaders
+    .flatMap((name, at) =>
+      at % 2 === 0 ? [[name === ':authority' ? 'host' : name, rawHeaders[at + 1] ?? '']] : [],
+    )
+    .filter(([name = '']) => !NOT_RELAYED.test(name));
+  const body = await buffer(request);
+  if (!url?.startsWith('/')) throw new Error('Only a path is relayed');
+  const answer = await client.fetch(`https://${destination}${url}`, {
+    method,
+    headers,
+    body: body.length > 0 ? body : null,
+    redirect: 'manual',
   });
+  const bytes = Buffer.from(await answer.arrayBuffer());
+  for (const [name, value] of answer.headers) {
+    if (!NOT_RETURNED.test(name))
+      response.setHeader(name, name === 'set-cookie' ? answer.headers.getSetCookie() : value);
+  }
+  const isText = /text|json/.test(answer.headers.get('content-type') ?? '');
+  response.writeHead(answer.status).end(isText ? edit(bytes.toString()) : bytes);
 }
 
-function relayHttp1(upstream: TLSSocket, edit: Edit, fail: () => void): http.Server {
-  return http.createServer((request, response) => {
-    // One request for each connection keeps this short.
-    const headers = { ...request.headers, 'accept-encoding': 'identity', connection: 'close' };
-    const outgoing = http.request({
-      method: request.method,
-      path: request.url,
-      headers,
-      // Newer Nodes refuse a bare socket with unread bytes, as when a session ticket has just come.
-      createConnection: () => Duplex.from({ readable: upstream, writable: upstream }),
-    });
-    request.pipe(outgoing.on('error', fail));
-    outgoing.on('response', (answer) => {
-      edited(answer, answer.headers, edit)
-        .then((body) => response.writeHead(answer.statusCode ?? 502, answer.headers).end(body))
-        .catch(fail);
-    });
-  });
-}
-
-export function rewriteResponses(client: TLSSocket, upstream: TLSSocket, edit: Edit): void {
-  const fail = (): void => void client.destroy();
-  const server = (upstream.alpnProtocol === 'h2' ? relayHttp2 : relayHttp1)(upstream, edit, fail);
-  client
-    .on('error', fail)
-    .once('secure', () =>
-      server.emit('connection', Object.assign(client, { secureConnecting: false })),
+export function rewriteResponses(visitor: TLSSocket, rewrite: Rewrite): void {
+  let client: Client | undefined;
+  const fail = (): void => void visitor.destroy();
+  const onRequest = async (request: Incoming, response: unknown): Promise<void> =>
+    relay((client ??= mirror(request, rewrite)), request, response as http.ServerResponse, rewrite);
+  visitor.on('error', fail).on('close', () => void client?.close());
+  visitor.once('secure', () => {
+    const server = visitor.alpnProtocol === 'h2' ? http2.createServer() : http.createServer();
+    trackHttpFingerprints(server);
+    server.on('request', (request: Incoming, response: unknown) =>
+      onRequest(request, response).catch(fail),
     );
+    server.emit('connection', Object.assign(visitor, { secureConnecting: false }));
+  });
 }

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 export type Reason =
   | 'ABORTED'
   | 'ADVERTISED_ONLY'
+  | 'BAD_REDIRECT'
   | 'BAD_SIGNATURE'
   | 'CALLBACK_FAILED'
   | 'CA_EXISTS'
@@ -12,14 +13,17 @@ export type Reason =
   | 'COMMAND_FAILED'
   | 'CONTEXT_CLOSED'
   | 'DAMAGED_FILE'
+  | 'DECODING_FAILED'
   | 'DUPLICATE_EXTENSION'
   | 'ECH_REJECTED'
   | 'ENGINE_FAILED'
   | 'ENGINE_NOT_FOUND'
   | 'EXTENSION_REJECTED'
+  | 'FETCH_FAILED'
   | 'HELLO_REJECTED'
   | 'HELLO_TOO_LARGE'
   | 'HOST_REFUSED'
+  | 'INTEGRITY_MISMATCH'
   | 'INVALID_ARG_TYPE'
   | 'INVALID_ARG_VALUE'
   | 'INVALID_CALLBACK_RESULT'
@@ -31,6 +35,7 @@ export type Reason =
   | 'KEY_NOT_FOUND'
   | 'LIMIT_EXCEEDED'
   | 'MALFORMED_HELLO'
+  | 'MALFORMED_HTTP2'
   | 'MODULE_NOT_FOUND'
   | 'NOT_ISSUED'
   | 'NOT_OFFERED'
@@ -46,11 +51,13 @@ export type Reason =
   | 'PREDEFINED_EXTENSION'
   | 'PROVIDER_FAILED'
   | 'PROVIDER_NOT_FOUND'
+  | 'PROXY_FAILED'
   | 'RENEGOTIATION_REFUSED'
   | 'REVOKED'
   | 'REWRITE_FAILED'
   | 'SIGNING_FAILED'
   | 'TIMEOUT'
+  | 'TRUNCATED_BODY'
   | 'TRUNCATED_HELLO'
   | 'UNEXPECTED_EXTENSION'
   | 'UNKNOWN_COMMAND'
@@ -84,6 +91,10 @@ export function codedError(reason: Reason, message: string, options?: ErrorOptio
   const error = new (ERROR_CLASSES[reason] ?? Error)(message, options);
   Error.captureStackTrace(error, codedError);
   return Object.assign(error, { code: `ERR_TLSCRAFT_${reason}` as const });
+}
+
+export function isCoded(thrown: unknown): thrown is TlscraftError {
+  return thrown instanceof Error && String(Reflect.get(thrown, 'code')).startsWith('ERR_TLSCRAFT_');
 }
 
 /** The message of a thrown value, which may be anything, and may throw again when it is read. */

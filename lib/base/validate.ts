@@ -89,8 +89,8 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** In milliseconds. 0 waits for ever. */
-export function checkTimeout(timeout: unknown, byDefault = 30_000): number {
-  return timeout === undefined ? byDefault : checkInteger(timeout, 'timeout', 0, 2 ** 31 - 1);
+export function checkTimeout(timeout: unknown, byDefault = 30_000, name = 'timeout'): number {
+  return timeout === undefined ? byDefault : checkInteger(timeout, name, 0, 2 ** 31 - 1);
 }
 
 export function checkSignal(signal: AbortSignal | undefined): void {

@@ -1,4 +1,10 @@
-import { tlsNames, type ClientHello } from '../index';
+import { closestProfile, type ClosestProfile } from '../http/fingerprint/closest';
+import { kindOfRequest } from '../http/fingerprint/learn';
+import { learnLayout } from '../http/fingerprint/learn-layout';
+import { PROBE_MARKUP } from '../http/fingerprint/probes';
+import { recordOf, type Visit } from '../http/fingerprint/recording';
+import { fingerprintOf, type HttpFingerprint } from '../http/fingerprint/track';
+import { tlsNames, toHelloSpec, type ClientHello } from '../index';
 import { escapeText } from './output';
 
 const named = (
@@ -32,6 +38,27 @@ export function summarizeHello(hello: ClientHello) {
   };
 }
 
+interface HttpSummary {
+  http: HttpFingerprint;
+  closest: ClosestProfile;
+}
+
+export function summarizeHttp(
+  hello: ClientHello,
+  { request, recording: { opening } }: Visit,
+): HttpSummary {
+  const { httpVersion, rawHeaders } = request;
+  const http = fingerprintOf({ httpVersion, rawHeaders, opening });
+  const recorded = recordOf(request);
+  const kind = kindOfRequest(recorded) ?? 'fetch';
+  const layouts = { [kind]: learnLayout([recorded], opening) };
+  const spec = {
+    ...toHelloSpec(hello),
+    http: { http1: layouts, http2: http.http2 && { ...http.http2, ...layouts } },
+  };
+  return { http, closest: closestProfile(spec, http.http2 ? 'http2' : 'http1', kind) };
+}
+
 const html = (text: string): string =>
   escapeText(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 
@@ -44,7 +71,7 @@ dt, li code { opacity: .7 } dd { margin: 0 } #ja4 { font-size: 1.3rem; font-weig
 main { columns: 26rem } section { break-inside: avoid; display: flow-root }
 h2 { font-size: 1.1rem; margin-bottom: .3rem } ol { margin: 0; font-size: .9rem }`;
 
-export function renderPage(hello: HelloSummary): string {
+export function renderPage({ http, closest, ...hello }: HelloSummary & HttpSummary): string {
   const facts = {
     JA4: hello.ja4,
     JA3: hello.ja3,
@@ -52,6 +79,11 @@ export function renderPage(hello: HelloSummary): string {
     ALPN: hello.alpnProtocols.join(', ') || '(none)',
     JA4_r: hello.ja4Raw,
     'JA3 string': hello.ja3String,
+    HTTP: http.httpVersion,
+    Akamai: http.http2?.akamai ?? '(not HTTP/2)',
+    'Header order': http.headerOrder.join(' '),
+    'Closest profile':
+      closest.profile + (closest.differences.length > 0 ? '' : ', with no differences'),
   };
   const lists = {
     'Cipher suites': hello.cipherSuites,
@@ -67,14 +99,21 @@ export function renderPage(hello: HelloSummary): string {
   );
   const sections = Object.entries(lists).map(([title, items]) => {
     const entries = items.map(
-      ({ id, name = 'unknown' }) =>
-        `<li><code>${id.toString(16).padStart(4, '0')}</code> ${html(name)}</li>`,
+      ({ id, name = 'unknown' }) => `<li><code>${id}</code> ${html(name)}</li>`,
     );
     return `<section><h2>${title}</h2><ol>${entries.join('')}</ol></section>`;
   });
+  const differences = closest.differences.map(
+    ({ field, visitor, profile }) =>
+      `<dt>${field}</dt><dd>Yours: <code>${html(visitor)}</code><br>${closest.profile}: <code>${html(profile)}</code></dd>`,
+  );
+  const comparison =
+    differences.length > 0
+      ? `<h2>Differences from ${closest.profile}</h2><dl>${differences.join('')}</dl>`
+      : '';
   return `<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width"><title>Your ClientHello</title><style>${STYLE}</style>
-<h1>Your ClientHello</h1><dl>${rows.join('')}</dl>
-<p><a href="/hello.json">As JSON</a> · <a href="/spec.json" download>As a spec for impersonate</a></p>
-<main>${sections.join('')}</main><img src="/again.json" alt="" hidden></html>\n`;
+<h1>Your ClientHello</h1><dl>${rows.join('')}</dl>${comparison}
+<p><a href="/hello.json">As JSON</a> · <a href="/spec.json" download>As a spec</a></p>
+<main>${sections.join('')}</main><img src="/again.json" alt="" hidden>${PROBE_MARKUP}</html>\n`;
 }

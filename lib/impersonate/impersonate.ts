@@ -10,6 +10,7 @@ import { checkBoolean, checkObject } from '../base/validate';
 import { adoptTarget } from '../connection/target';
 import { Extension, TLS_1_3 } from '../wire/constants';
 import { ContextImpersonation } from './context';
+import { IMPERSONATE_OPTIONS } from './options';
 import { protocolsOf, switchesOfOptions, type Choices } from './plan/choices';
 import type { UnsupportedFeature } from './plan/draft';
 import { makePlan, plannedExtension } from './plan/plan';
@@ -40,36 +41,6 @@ export interface Impersonation {
   unsupported: UnsupportedFeature[];
 }
 
-const OPTION_NAMES = [
-  'exact',
-  'ALPNProtocols',
-  'checkServerIdentity',
-  'rejectUnauthorized',
-  'ALPNCallback',
-  'allowPartialTrustChain',
-  'ca',
-  'cert',
-  'certificateCompression',
-  'ciphers',
-  'clientCertEngine',
-  'crl',
-  'dhparam',
-  'honorCipherOrder',
-  'key',
-  'maxVersion',
-  'minVersion',
-  'passphrase',
-  'pfx',
-  'privateKeyEngine',
-  'privateKeyIdentifier',
-  'secureOptions',
-  'secureProtocol',
-  'sessionIdContext',
-  'sessionTimeout',
-  'singleUse',
-  'ticketKeys',
-] as const;
-
 function choicesOf(options: ImpersonateOptions): Choices {
   checkObject(options, 'options');
   const exact = checkBoolean(options.exact ?? false, 'exact');
@@ -80,7 +51,7 @@ function choicesOf(options: ImpersonateOptions): Choices {
       'The template decides ecdhCurve and sigalgs: edit its spec',
     );
   }
-  checkOptions(options, 'impersonate', OPTION_NAMES);
+  checkOptions(options, 'impersonate', IMPERSONATE_OPTIONS);
   warnIfSet(options, ['ALPNCallback'], 'on a client');
   return {
     exact,
@@ -96,7 +67,12 @@ export function impersonate(
   options: ImpersonateOptions = {},
 ): Impersonation {
   const choices = choicesOf(options);
-  const spec = checkLimits(specOf(template, 'template'));
+  const assumed: UnsupportedFeature[] = [];
+  const spec = checkLimits(
+    specOf(template, 'template', (kind, id, reason) =>
+      assumed.push({ kind, id, effect: 'assumed', reason }),
+    ),
+  );
   const policy = policyOf(options);
   const plan = makePlan(spec, policy, choices);
   // The user's list may have set the level. Node allows that only beside a TLS 1.2 suite.
@@ -120,6 +96,7 @@ export function impersonate(
     ...(rejectUnauthorized !== undefined && { rejectUnauthorized }),
     sessionIdContext: context.name,
   };
+  const unsupported = [...assumed, ...plan.unsupported.map((each) => ({ ...each }))];
   // The options are at the top too, or spreading the whole result would send Node's own hello.
-  return { ...tlsOptions, tlsOptions, unsupported: plan.unsupported.map((each) => ({ ...each })) };
+  return { ...tlsOptions, tlsOptions, unsupported };
 }

@@ -5,8 +5,11 @@ import type { HelloSpec, HelloSpecExtension, SpecValue } from '../spec/spec';
 export interface UnsupportedFeature {
   kind: ChoiceKind;
   id: number;
-  /** `advertised-only` is on the wire as in the template, and fails if the server picks it. */
-  effect: 'omitted' | 'altered' | 'advertised-only';
+  /**
+   * `advertised-only` is on the wire as in the template, and fails if the server picks it.
+   * `assumed` is a default for what a fingerprint string leaves open.
+   */
+  effect: 'omitted' | 'altered' | 'advertised-only' | 'assumed';
   reason: string;
 }
 

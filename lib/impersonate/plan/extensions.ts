@@ -1,7 +1,8 @@
 // Extensions that would commit us to something that OpenSSL cannot do.
 import { Extension } from '../../wire/constants';
 import { Reader } from '../../wire/reader';
-import { invalidTemplate, type SpecValue } from '../spec/spec';
+import { invalidTemplate } from '../spec/fields';
+import type { SpecValue } from '../spec/spec';
 import type { Choices } from './choices';
 import { Draft } from './draft';
 

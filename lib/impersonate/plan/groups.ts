@@ -1,6 +1,6 @@
 import { Extension, TLS_1_3 } from '../../wire/constants';
 import { DECOY_SHARES } from '../decoys';
-import { invalidTemplate } from '../spec/spec';
+import { invalidTemplate } from '../spec/fields';
 import { MAX_KEY_SHARES } from './algorithms';
 import { codePoints, Draft } from './draft';
 

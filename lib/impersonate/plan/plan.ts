@@ -1,7 +1,8 @@
 // Decides, once for each context, what goes on the wire and what OpenSSL is told.
 import { Extension, TLS_1_0, TLS_1_1, TLS_1_2, TLS_1_3 } from '../../wire/constants';
 import { Writer } from '../../wire/writer';
-import { invalidTemplate, type HelloSpec, type SpecValue } from '../spec/spec';
+import { invalidTemplate } from '../spec/fields';
+import type { HelloSpec, SpecValue } from '../spec/spec';
 import { applyChoices, type Choices } from './choices';
 import { codePoints, Draft, type PlannedExtension, type UnsupportedFeature } from './draft';
 import {

@@ -1,11 +1,5 @@
-import {
-  invalidTemplate,
-  MAX_LIST_LENGTH,
-  MAX_PAYLOAD_BYTES,
-  type HelloSpec,
-  type HelloSpecExtension,
-  type SpecValue,
-} from './spec';
+import { invalidTemplate, MAX_LIST_LENGTH } from './fields';
+import { MAX_PAYLOAD_BYTES, type HelloSpec, type HelloSpecExtension, type SpecValue } from './spec';
 
 const GREASE_VALUES = 16;
 

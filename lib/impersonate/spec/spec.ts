@@ -1,7 +1,18 @@
-import { codedError, type TlscraftError } from '../../base/errors';
-import { strayNames } from '../../base/options';
 import { isObject } from '../../base/validate';
 import { Extension, isGrease } from '../../wire/constants';
+import {
+  flag,
+  integerUpTo,
+  invalidTemplate,
+  listOf,
+  MAX_LIST_LENGTH,
+  objectOf,
+  readFields,
+  textMatching,
+  uint16,
+  type Read,
+} from './fields';
+import { readHttpSpec, type HttpSpec } from './http-spec';
 
 /** A code point, or a GREASE value that is fresh for each connection. */
 export type SpecValue = number | 'GREASE';
@@ -35,6 +46,8 @@ export interface HelloSpec {
   /** Permutes the extensions for each connection, as Chrome does. GREASE and padding stay put. */
   shuffleExtensions?: boolean;
   extensions: HelloSpecExtension[];
+  /** The same client's HTTP, for `tlscraft/http`. `impersonate` has no use for it. */
+  http?: HttpSpec;
 }
 
 export const LIST_TYPES: readonly SpecValue[] = [
@@ -54,47 +67,14 @@ export const CONNECTION_TYPES: readonly SpecValue[] = [
   Extension.renegotiationInfo,
 ];
 
-export const MAX_LIST_LENGTH = 2048;
 /** Leaves room for key shares and a ticket in the 65,535 bytes that extensions may have. */
 export const MAX_PAYLOAD_BYTES = 57_344;
-
-export function invalidTemplate(field: string, problem: string): TlscraftError {
-  return codedError('INVALID_TEMPLATE', `The template's ${field} ${problem}`);
-}
-
-type Read<T> = (value: unknown, field: string) => T;
-
-const integerUpTo =
-  (max: number): Read<number> =>
-  (value, field) => {
-    if (typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= max)
-      return value;
-    throw invalidTemplate(field, `must be an integer from 0 to ${max}`);
-  };
-
-const uint16 = integerUpTo(0xffff);
 
 const specValue: Read<SpecValue> = (value, field) => {
   if (value === 'GREASE') return value;
   if (typeof value === 'string') throw invalidTemplate(field, 'must be a number, or "GREASE"');
   return isGrease(uint16(value, field)) ? 'GREASE' : (value as number);
 };
-
-const listOf =
-  <T>(item: Read<T>, maxLength = MAX_LIST_LENGTH, minLength = 0): Read<T[]> =>
-  (value, field) => {
-    if (!Array.isArray(value) || value.length < minLength || value.length > maxLength) {
-      throw invalidTemplate(field, `must be an array of ${minLength} to ${maxLength} items`);
-    }
-    return Array.from(value, (each, index) => item(each, `${field}[${index}]`));
-  };
-
-const textMatching =
-  (pattern: RegExp, maxLength: number, expected: string): Read<string> =>
-  (value, field) => {
-    if (typeof value === 'string' && value.length <= maxLength && pattern.test(value)) return value;
-    throw invalidTemplate(field, `must be ${expected}, at most ${maxLength} characters long`);
-  };
 
 const hex: Read<string> = (value, field) => {
   const text = textMatching(/^[0-9a-f]*$/i, 2 * MAX_PAYLOAD_BYTES, 'hex')(value, field);
@@ -107,36 +87,6 @@ const pointFormats: Read<string> = (value, field) => {
   if (parseInt(text.slice(0, 2), 16) === text.length / 2 - 1) return text;
   throw invalidTemplate(field, 'must be a length byte and that many formats');
 };
-
-const flag: Read<boolean> = (value, field) => {
-  if (typeof value === 'boolean') return value;
-  throw invalidTemplate(field, 'must be true or false');
-};
-
-/** Copies an object field by field. A field that is not named here is taken for a mistake. */
-function readFields<T>(
-  value: unknown,
-  path: string,
-  required: Record<string, Read<unknown>>,
-  optional: Record<string, Read<unknown>> = {},
-): T {
-  if (!isObject(value)) throw invalidTemplate(path, 'must be an object');
-  const readers = { ...required, ...optional };
-  const pathOf = (name: string): string => (path ? `${path}.${name}` : name);
-  const [stray] = strayNames(value, Object.keys(readers));
-  if (stray !== undefined) {
-    const known = Object.keys(readers).join(', ');
-    throw invalidTemplate(
-      pathOf(JSON.stringify(stray).slice(1, -1)),
-      `is not one of the fields there: ${known}`,
-    );
-  }
-  const copy: Record<string, unknown> = {};
-  for (const [name, read] of Object.entries(readers)) {
-    if (name in required || value[name] !== undefined) copy[name] = read(value[name], pathOf(name));
-  }
-  return copy as T;
-}
 
 const echFields = { kdf: uint16, aead: uint16, payloadLengths: listOf(integerUpTo(16_384), 64, 1) };
 
@@ -156,7 +106,7 @@ const readExtension: Read<HelloSpecExtension> = (value, field) => {
         protocols: listOf(textMatching(/^[^\u0100-\uffff]*$/, 255, 'Latin-1 text'), 64),
       });
     case Extension.encryptedClientHello:
-      return read({ ech: (ech: unknown, name: string) => readFields(ech, name, echFields) });
+      return read({ ech: objectOf(echFields) });
     case Extension.pointFormats:
       return read({ data: pointFormats });
     case Extension.padding:
@@ -189,6 +139,7 @@ export function readSpec(value: Record<string, unknown>): HelloSpec {
       sessionId: flag,
       compressionMethods: listOf(integerUpTo(0xff), 255, 1),
       shuffleExtensions: flag,
+      http: readHttpSpec,
     },
   );
 }

@@ -1,0 +1,144 @@
+// The global Response, with what only fetch can set. Its stream is made when someone asks for it,
+// because that costs more than all the rest of a small request.
+import { codedError } from '../../base/errors';
+import type { ReadChunk } from './decoding';
+
+export interface BodySource {
+  read: ReadChunk;
+  cancel(reason: unknown): void;
+}
+
+export interface ResponseFacts {
+  url: string;
+  redirected: boolean;
+  status: number;
+  statusText: string;
+}
+
+/** Node's types declare as fields what are really accessors. */
+const BaseResponse = Response as new (body: null, init: ResponseInit) => Pick<Response, 'headers'>;
+
+const utf8 = new TextDecoder();
+
+export async function collect(source: BodySource, limit = Infinity): Promise<Buffer[]> {
+  const chunks: Buffer[] = [];
+  for (let chunk, size = 0; (chunk = await source.read());) {
+    chunks.push(chunk);
+    if ((size += chunk.length) <= limit) continue;
+    const error = codedError(
+      'LIMIT_EXCEEDED',
+      `The body is larger than the ${limit} bytes that can be held whole`,
+    );
+    source.cancel(error);
+    throw error;
+  }
+  return chunks;
+}
+
+/** In a buffer of its own: a chunk may share one with other streams' data. */
+function join(chunks: Buffer[]): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(chunks.reduce((sum, { length }) => sum + length, 0));
+  chunks.reduce((at, chunk) => (bytes.set(chunk, at), at + chunk.length), 0);
+  return bytes;
+}
+
+function streamOf(source: BodySource): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    type: 'bytes',
+    async pull(controller) {
+      const chunk = await source.read();
+      if (chunk) return controller.enqueue(join([chunk]));
+      controller.close();
+      controller.byobRequest?.respond(0);
+    },
+    cancel: (reason) => source.cancel(reason),
+  });
+}
+
+export class FetchedResponse extends BaseResponse implements Response {
+  readonly #facts: ResponseFacts;
+  /** The body, until a plain Response holds it as a stream. */
+  #body: BodySource | Response | 'used';
+
+  constructor(facts: ResponseFacts, headers: ResponseInit['headers'], body: BodySource | Response) {
+    // Servers send statuses up to 999, which the constructor refuses.
+    super(null, { headers, status: Math.min(facts.status, 599) });
+    this.#facts = facts;
+    this.#body = body;
+  }
+
+  declare readonly ok: boolean;
+
+  get status(): number {
+    return this.#facts.status;
+  }
+
+  get statusText(): string {
+    return this.#facts.statusText;
+  }
+
+  get url(): string {
+    return this.#facts.url;
+  }
+
+  get redirected(): boolean {
+    return this.#facts.redirected;
+  }
+
+  get type(): Response['type'] {
+    return 'basic';
+  }
+
+  get body(): Response['body'] {
+    return this.#streamed().body;
+  }
+
+  get bodyUsed(): boolean {
+    return this.#body instanceof Response ? this.#body.bodyUsed : this.#body === 'used';
+  }
+
+  clone(): Response {
+    return new FetchedResponse(this.#facts, this.headers, this.#streamed().clone());
+  }
+
+  async bytes(): Promise<Uint8Array<ArrayBuffer>> {
+    return join(await this.#chunks());
+  }
+
+  async arrayBuffer(): Promise<ArrayBuffer> {
+    return (await this.bytes()).buffer;
+  }
+
+  async text(): Promise<string> {
+    const chunks = await this.#chunks();
+    return utf8.decode(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(await this.text()) as unknown;
+  }
+
+  async blob(): Promise<Blob> {
+    return new Response(await this.bytes(), { headers: this.headers }).blob();
+  }
+
+  async formData(): Promise<FormData> {
+    return new Response(await this.bytes(), { headers: this.headers }).formData();
+  }
+
+  async #chunks(): Promise<Buffer[]> {
+    const body = this.#body;
+    if (body === 'used' || body instanceof Response)
+      return [Buffer.from(await this.#streamed().arrayBuffer())];
+    this.#body = 'used';
+    return collect(body);
+  }
+
+  #streamed(): Response {
+    const body = this.#body;
+    if (body instanceof Response) return body;
+    const streamed = new Response(body === 'used' ? '' : streamOf(body));
+    if (body === 'used') void streamed.arrayBuffer();
+    return (this.#body = streamed);
+  }
+}
