@@ -103,7 +103,7 @@ async function follow(context: FetchContext, first: FetchRequest): Promise<Respo
           await askJar(signal, () => jar.setCookie(cookie, url.href, { ignoreError: true }));
       }
       const next = redirectOf(request, head);
-      if (!next) return await responseOf(request, chain.length > 0, exchange, head);
+      if (!next) return await responseOf(request, chain, exchange, head);
       if (chain.push(url) > MAX_REDIRECTS)
         throw codedError('LIMIT_EXCEEDED', `A request may be redirected ${MAX_REDIRECTS} times`);
       exchange.fail(UNWANTED);
@@ -117,14 +117,16 @@ async function follow(context: FetchContext, first: FetchRequest): Promise<Respo
 
 async function responseOf(
   request: FetchRequest,
-  redirected: boolean,
+  chain: URL[],
   exchange: Exchange,
   head: ResponseHead,
 ): Promise<Response> {
   const { status, statusText } = head;
+  const redirected = chain.length > 0;
+  const type = chain.some(({ origin }) => origin !== request.url.origin) ? 'cors' : 'basic';
   const respond = (body: BodySource | Response): Response =>
     new FetchedResponse(
-      { url: request.url.href, redirected, status, statusText },
+      { url: request.url.href, redirected, type, status, statusText },
       head.headers as [string, string][],
       body,
     );

@@ -11,6 +11,7 @@ export interface BodySource {
 export interface ResponseFacts {
   url: string;
   redirected: boolean;
+  type: Response['type'];
   status: number;
   statusText: string;
 }
@@ -86,7 +87,7 @@ export class FetchedResponse extends BaseResponse implements Response {
   }
 
   get type(): Response['type'] {
-    return 'basic';
+    return this.#facts.type;
   }
 
   get body(): Response['body'] {
