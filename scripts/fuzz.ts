@@ -1,5 +1,5 @@
 // Feeds mutated input to each reader. Anything but a result or one of our errors is a finding, and
-// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|ech|key-files ...]
+// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|strings|frames|ech|key-files ...]
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -15,12 +15,14 @@ import {
   useEch,
   type HelloTemplate,
 } from 'tlscraft';
+import { createClient } from 'tlscraft/http';
 import * as pki from 'tlscraft/pki';
 import { chooseConfig } from '../lib/impersonate/ech/config';
 import { writeClientHello } from '../lib/wire/client-hello';
 import { toRecords } from '../lib/wire/records';
 import { Writer } from '../lib/wire/writer';
 import { ROOT } from './support/build';
+import { framesFuzzer, mutateString } from './support/fuzz-http';
 import { mutate, pick } from './support/mutate';
 
 interface Fuzzer {
@@ -167,6 +169,16 @@ async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
         ),
       check: (input: string) => checkTemplate(JSON.parse(input)),
     },
+    strings: {
+      next() {
+        const { ja3String, ja4Raw } = pick(hellos);
+        return mutateString(
+          pick([ja3String, ja4Raw, '1:65536;4:131072|12517377|3:0:0:201,5:1:3:1|m,p,a,s']),
+        );
+      },
+      check: (input: string) => (createClient({ profile: input }), checkTemplate(input)),
+    },
+    frames: framesFuzzer,
     ech: {
       // Half of the time the outer lengths stay right, so that the edits reach the fields.
       next: () =>

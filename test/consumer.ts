@@ -1,6 +1,7 @@
 // A TypeScript user of the installed package. scripts/check/install.ts compiles and runs it.
 import { createSecureContext } from 'node:tls';
 import { addCustomExtension, constants, type Registration } from 'tlscraft';
+import { createClient } from 'tlscraft/http';
 import { CertificateAuthority, type Identity } from 'tlscraft/pki';
 
 const registration: Registration = addCustomExtension(createSecureContext(), {
@@ -12,6 +13,8 @@ registration.remove();
 export const identity: Promise<Identity> = CertificateAuthority.create().then((ca) =>
   ca.issue({ altNames: ['localhost'] }),
 );
+
+export const get: (url: string) => Promise<Response> = createClient({ profile: 'chrome' }).fetch;
 
 // @ts-expect-error The types are real, and not `any`.
 export const wrong = () => addCustomExtension(createSecureContext(), { extensionType: 'x' });

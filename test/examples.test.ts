@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { DOMParser } from '@xmldom/xmldom';
 import { compactVerify, decodeProtectedHeader } from 'jose';
 import { getClientHello, trackClientHellos } from 'tlscraft';
+import { getHttpFingerprint, trackHttpFingerprints } from 'tlscraft/http';
 import { verifyChain } from 'tlscraft/pki';
 import { SignedXml } from 'xml-crypto';
 import { browse, browseTrusting } from './support/browser';
@@ -116,10 +117,14 @@ describe('examples', () => {
 describe('examples: proxy', () => {
   async function origin(name: string, keys = identity()) {
     const server = http2.createSecureServer({ ...keys, allowHTTP1: true }, (req, res) => {
+      const { headerOrder, http2: http2Half } = getHttpFingerprint(req)!;
       res.setHeader('content-type', 'text/plain');
-      res.end(`${name} saw ${getClientHello(req.socket)!.ja4} on HTTP/${req.httpVersion}.`);
+      res.end(
+        `${name} saw ${getClientHello(req.socket)!.ja4} on HTTP/${req.httpVersion} with ${http2Half?.akamai} ${headerOrder.slice(0, 3)}.`,
+      );
     });
     trackClientHellos(server);
+    trackHttpFingerprints(server);
     return `localhost:${await listen(server)}`;
   }
 
@@ -149,7 +154,7 @@ describe('examples: proxy', () => {
     return { ...proxy, address, curl, root: readFileSync(join(dir, 'ca.pem'), 'utf8') };
   }
 
-  it("passes, redirects and rewrites for curl, with curl's own JA4, and verifies upstream", async function () {
+  it("passes, redirects and rewrites for curl, with curl's own JA4 and HTTP, and verifies upstream", async function () {
     needs(this, 'curl');
     const [plain, edited, forged] = [
       await origin('plain'),

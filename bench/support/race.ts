@@ -3,6 +3,7 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
+import type { CommandTable } from './child';
 import { report } from './report';
 import type { Commands, Load, Usage } from './side';
 import type { VariantName } from './variants';
@@ -13,29 +14,30 @@ export type Result = Record<Role, Usage>;
 const CAN_PIN = spawnSync('taskset', ['-c', '1', 'true']).status === 0;
 if (!CAN_PIN) console.log('Without taskset and two cores, the processes are not pinned');
 
-export class Side {
+/** A measured process, which runs `script` from this folder. */
+export class Child<Table extends CommandTable> {
   private readonly child: ChildProcess;
 
-  constructor(variant: VariantName, role: Role, flags: string[] = []) {
+  constructor(role: Role, script: string, scriptArguments: string[], flags: string[] = []) {
     const pin = CAN_PIN ? ['taskset', '-c', role === 'server' ? '0' : '1'] : [];
     const [command = '', ...args] = [
       ...pin,
       process.execPath,
       ...flags,
-      join(__dirname, 'side.js'),
-      variant,
-      role,
+      join(__dirname, script),
+      ...scriptArguments,
     ];
     this.child = spawn(command, args, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
     this.child.on('exit', (status) => {
-      if (status !== 0) throw new Error(`The ${role} of ${variant} ended with ${status}`);
+      if (status !== 0)
+        throw new Error(`The ${role} of ${scriptArguments[0]} ended with ${status}`);
     });
   }
 
-  async ask<Name extends keyof Commands>(
+  async ask<Name extends keyof Table>(
     command: Name,
-    ...args: Parameters<Commands[Name]>
-  ): Promise<Awaited<ReturnType<Commands[Name]>>> {
+    ...args: Parameters<Table[Name]>
+  ): Promise<Awaited<ReturnType<Table[Name]>>> {
     this.child.send([command, ...args]);
     const [{ result }] = await once(this.child, 'message');
     return result;
@@ -44,6 +46,12 @@ export class Side {
   async close(): Promise<void> {
     this.child.disconnect();
     await once(this.child, 'exit');
+  }
+}
+
+export class Side extends Child<Commands> {
+  constructor(variant: VariantName, role: Role, flags?: string[]) {
+    super(role, 'side.js', [variant, role], flags);
   }
 }
 

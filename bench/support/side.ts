@@ -5,6 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as tls from 'node:tls';
+import { memory, serveCommands } from './child';
 import {
   churnContexts,
   stockClient,
@@ -101,19 +102,9 @@ const commands = {
 
   churnContexts,
 
-  /** In MiB, after forced collections. */
-  async memory(): Promise<number> {
-    for (let round = 0; round < 4; round++) {
-      await sleep(20);
-      globalThis.gc?.();
-    }
-    return process.memoryUsage.rss() / 2 ** 20;
-  },
+  memory,
 };
 
 export type Commands = typeof commands;
 
-process.on('disconnect', () => process.exit());
-process.on('message', async ([command, argument]: [keyof Commands, never]) => {
-  process.send?.({ result: await commands[command](argument) });
-});
+serveCommands(commands);

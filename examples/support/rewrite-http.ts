@@ -28,7 +28,9 @@ const NOT_RETURNED = /^(content-length|content-encoding|connection|keep-alive|tr
 
 function mirror(request: Incoming, { hello, trust }: Rewrite): Client {
   const seen = getHttpFingerprint(request)?.http2;
-  const half = seen && { http2: { ...seen, akamai: undefined } };
+  // No defaults: only the visitor's headers, in its order.
+  const navigate = { headers: ['*'] };
+  const half = { http1: { navigate }, http2: seen && { ...seen, akamai: undefined, navigate } };
   const client = createClient({ profile: { ...toHelloSpec(hello), http: half } });
   trust(client.secureContext);
   return client;

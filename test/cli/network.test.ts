@@ -2,7 +2,9 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import * as https from 'node:https';
 import * as net from 'node:net';
-import { impersonate } from 'tlscraft';
+import { impersonate, toHelloSpec } from 'tlscraft';
+import { createClient } from 'tlscraft/http';
+import { withBrowser } from '../../scripts/support/browsers';
 import { CH, EE, register, texts } from '../extensions/support';
 import { JA4 } from '../impersonate/support';
 import { browse } from '../support/browser';
@@ -41,6 +43,49 @@ describe('tlscraft fingerprint', () => {
     await fails(`fingerprint --port ${port}`, 1, /EADDRINUSE/);
     server.child.kill();
     assert.equal((await server.ended).status, 0);
+  });
+
+  it('names the closest profile and what differs, and saves HTTP without secrets', async () => {
+    const { port, server, read } = await fingerprintServer('--save spec.json');
+    const url = `https://localhost:${port}/hello.json`;
+    const visit = async (profile, headers = {}): Promise<any> => {
+      const { fetch, close } = createClient({ profile, ca, headers });
+      return (await fetch(url)).json().finally(close);
+    };
+    const first = await visit('curl-7.88', { 'x-api-key': 's3cret', cookie: 'a=s3cret' });
+    assert.deepEqual(first.closest, { profile: 'curl-7.88', differences: [] });
+    await server.printed(/HTTP of a request/);
+    assert.doesNotMatch(String(read('spec.json')), /s3cret/);
+    const again = await visit(JSON.parse(String(read('spec.json'))), {
+      cookie: 'b=1',
+      'x-api-key': 'other',
+    });
+    assert.deepEqual([again.ja4, again.http], [first.ja4, first.http]);
+
+    const odd = toHelloSpec('chrome');
+    odd.http!.http2!.pseudoHeaderOrder = [':method', ':path', ':authority', ':scheme'];
+    const { closest } = await visit(odd);
+    assert.equal(closest.profile, 'chrome-156');
+    assert.deepEqual(
+      closest.differences.find(({ field }) => field === 'pseudoHeaderOrder'),
+      { field: 'pseudoHeaderOrder', visitor: 'm p a s', profile: 'm a s p' },
+    );
+  });
+
+  it("learns a browser's fetch and form from the page", async function () {
+    needs(this, 'chromium', 'certutil');
+    const { port, server, read } = await fingerprintServer('--save spec.json');
+    await withBrowser(
+      'chromium',
+      `https://localhost:${port}/`,
+      server.printed(/requests and a form/),
+      { root: ca },
+    );
+    const namesIn = ({ http }) => http.http2.fetch.headers.map((line) => line.split(':')[0]);
+    assert.deepEqual(
+      namesIn(JSON.parse(String(read('spec.json')))),
+      namesIn(toHelloSpec('chrome') as any),
+    );
   });
 
   it('warns of a hello without a name, and sees no shuffle in a client that has none', async () => {

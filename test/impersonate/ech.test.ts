@@ -8,10 +8,11 @@ import {
   parseClientHello,
   useEch,
 } from 'tlscraft';
+import { createClient } from 'tlscraft/http';
 import { chromeWithOldAlps } from '../../scripts/support/boringssl';
 import { CH, TYPE } from '../extensions/support';
 import { assertCode, coded, later, overStreams } from '../handshake/support';
-import { identity } from '../support/fixtures';
+import { ca, identity } from '../support/fixtures';
 import { inChild, skip } from '../support/programs';
 import {
   attempt,
@@ -122,6 +123,21 @@ describe('useEch', () => {
 describe('ECH', () => {
   before(function () {
     if (!HAS_HPKE) skip(this, 'this Node has no HPKE');
+  });
+
+  it('hides the name of a request by the HTTP client, which is not sent after a rejection', async () => {
+    let requests = 0;
+    const { port, sent } = await tap(
+      await listen(https.createServer(identity(), () => requests++)),
+    );
+    const lookup = (_name, _options, done) => done(null, [{ address: '127.0.0.1', family: 4 }]);
+    const { fetch, secureContext } = createClient({ profile: 'chrome', ca, lookup });
+    useEch(secureContext, listOf(config()));
+    await assert.rejects(fetch(`https://${SECRET}:${port}/`), coded('ECH_REJECTED'));
+    assert.deepEqual(
+      [parseClientHello(sent()).serverName, sent().includes(SECRET), requests],
+      ['localhost', false, 0],
+    );
   });
 
   for (const [name, client] of Object.entries(CLIENTS)) {

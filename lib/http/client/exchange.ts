@@ -79,7 +79,7 @@ export class Exchange {
     if (!content || Buffer.isBuffer(content)) return void target.end(content);
     this.source?.removeAllListeners('data').destroy();
     const source = (this.source =
-      content instanceof Readable ? content : Readable.fromWeb(content.stream() as WebStream));
+      content instanceof Readable ? content : Readable.fromWeb(content.stream()));
     const { declaredLength } = this.hop;
     const wrongLength = (): void =>
       this.fail(

@@ -1,5 +1,11 @@
 // One HTTP/2 connection, on Node's http2 behind a rewriter.
-import { connect, constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
+import {
+  connect,
+  constants,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  type Settings,
+} from 'node:http2';
 import type { Socket } from 'node:net';
 import { codedError } from '../../base/errors';
 import { INITIAL_WINDOW } from '../h2/frames';
@@ -52,7 +58,7 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
     // It is documented, and missing from Node's types.
     (session as unknown as { setNextStreamID(id: number): void }).setNextStreamID(this.firstStream);
     if (spec.windowUpdate > 0) session.setLocalWindowSize(INITIAL_WINDOW + spec.windowUpdate);
-    session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => {
+    session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       this.streamLimit = Math.min(maxConcurrentStreams, MAX_STREAMS);
       events.onChange();
     });

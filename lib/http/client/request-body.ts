@@ -59,7 +59,7 @@ export function readBody(body: unknown, formBoundary: string): RequestBody {
   if (body instanceof Blob)
     return { content: body, length: body.size, type: body.type || undefined };
   if (typeof body !== 'object')
-    return ofBytes(Buffer.from(String(body as string)), 'text/plain;charset=UTF-8');
+    return ofBytes(Buffer.from(String(body)), 'text/plain;charset=UTF-8');
   if (tagOf(body) === 'FormData') return ofForm(body as FormData, formBoundary);
   if (body instanceof ReadableStream || body instanceof Readable) {
     if (Readable.isDisturbed(body as Readable) || (body as ReadableStream).locked)
@@ -67,12 +67,12 @@ export function readBody(body: unknown, formBoundary: string): RequestBody {
     return ofStream(
       body instanceof Readable
         ? body
-        : Readable.fromWeb(body as WebStream, { objectMode: true, highWaterMark: 1 }),
+        : Readable.fromWeb(body, { objectMode: true, highWaterMark: 1 }),
     );
   }
   if (Symbol.asyncIterator in (body as object))
     return ofStream(Readable.from(body as AsyncIterable<unknown>, { highWaterMark: 1 }));
-  const text = String(body as unknown as string);
+  const text = String(body);
   // The standard would send "[object Object]", which nobody means.
   if (/^\[object \w+\]$/.test(text))
     throw wrongType('body', 'text, bytes, a Blob, a form or a stream', body);
