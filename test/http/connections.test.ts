@@ -7,6 +7,8 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as tls from 'node:tls';
+import * as zlib from 'node:zlib';
 import { fixturePath, identity, temporaryFolder } from '../support/fixtures';
 import { startNginx } from '../support/nginx';
 import { inChild, needs, start, untilListening } from '../support/programs';
@@ -166,8 +168,8 @@ describe('http: connections', () => {
       const unread = await many(8, () => fetch(url));
       await until(() => finished === 8);
       assert.equal((await textOf(fetch(url))).length, body.length);
-      sockets.at(-1)!.destroy();
-      await sleep(50);
+      await once(sockets.at(-1)!.end(), 'close');
+      await sleep(20);
       for (const response of unread)
         assert.ok(body.equals(Buffer.from(await response.arrayBuffer())));
     }
@@ -209,11 +211,59 @@ describe('http: connections', () => {
     }
   });
 
+  it('does not dial for ever a server that hangs up after each handshake', async () => {
+    let connections = 0;
+    const url = await urlOf(
+      tls.createServer(
+        { ...identity(), ALPNProtocols: ['h2'] },
+        (socket) => (connections++, socket.on('error', () => {}).end()),
+      ),
+    );
+    await fails(
+      client().fetch(url, { method: 'POST', body: Readable.from(['a']) }),
+      'FETCH_FAILED',
+    );
+    assert.equal(connections, 5);
+  });
+
+  it('leaves a connection on which a request has timed out', async () => {
+    const url = await rawHttp2(
+      (socket, stream, connection) => connection === 2 && socket.write(OK(stream, 5)),
+    );
+    const { fetch } = client({ headersTimeout: 600 });
+    await fails(fetch(url), 'TIMEOUT');
+    await assert.rejects(fetch(url, { signal: AbortSignal.timeout(300) }), {
+      name: 'TimeoutError',
+    });
+    assert.equal((await fetch(url)).status, 200);
+  });
+
+  it('gives up an upload that was answered early, and a timer when a decoder ends early', async () => {
+    const coded = zlib.brotliCompressSync('all');
+    const url = await rawHttp1((socket, request) => {
+      if (request.startsWith('POST'))
+        return socket.pause().write('HTTP/1.1 413 No\r\nContent-Length: 0\r\n\r\n');
+      socket.write(
+        `HTTP/1.1 200 OK\r\nContent-Encoding: br\r\nContent-Length: ${coded.length + 2}\r\n\r\n`,
+      );
+      socket.write(Buffer.concat([coded, Buffer.of(10)]), () =>
+        setTimeout(() => socket.write('\n'), 50),
+      );
+    });
+    const output = await inChild(`
+      const { fetch } = require('tlscraft/http').createClient({ profile: 'chrome', ca, maxSockets: 1 });
+      const { status } = await fetch('${url}', { method: 'POST', body: Buffer.alloc(2 ** 25) });
+      console.log(String(status), await (await fetch('${url}')).text().catch(({ code }) => code));`);
+    assert.match(output, /^413 (all|ERR_TLSCRAFT_DECODING_FAILED)\n$/);
+  });
+
   it('never takes a cut or reset body for a whole one', async () => {
     const part = frame(0, 0, 1, 'part');
     const withLength = frame(1, 4, 1, [0x88, 0x5c, 1, 0x39]);
     const endings: [Buffer[], string?][] = [
       [[OK(1), part, RESET(1, 0)]],
+      [[OK(1), part, RESET(1, 0), frame(0, 1, 1, 'late')]],
+      [[OK(1), part, frame(8, 0, 0, [1])]],
       [[OK(1), part, RESET(1, 8)]],
       [[OK(1), part, RESET(1, 2)]],
       [[OK(1), part], 'end'],

@@ -3,11 +3,11 @@ import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import * as http from 'node:http';
 import { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as zlib from 'node:zlib';
 import { CookieJar } from 'tough-cookie';
-import { captureWarnings, HOST, listen } from '../support/tls';
+import { captureWarnings, collectGarbage, HOST, listen } from '../support/tls';
 import { client, fails, PROTOCOLS, serve, textOf, until, zstd } from './support';
 
 const TEXT = 'żółw '.repeat(30_000);
@@ -288,6 +288,17 @@ describe('http: fetch', () => {
     });
   }
 
+  it("hears a Request's signal after the Request has been dropped", async () => {
+    const controller = new AbortController();
+    const response = await client().fetch(
+      new Request(`${(await serve('h2', site)).url}/stall`, { signal: controller.signal }),
+    );
+    const body = response.text();
+    await collectGarbage();
+    controller.abort();
+    await assert.rejects(body, { name: 'AbortError' });
+  });
+
   it('decodes no more of a bomb than is read', async () => {
     const member = zlib.gzipSync(Buffer.alloc(2 ** 24));
     const bomb = zlib.gzipSync(Buffer.concat(Array(1000).fill(member)));
@@ -338,6 +349,8 @@ describe('http: fetch', () => {
     assert.equal((await copies[0].formData()).get('a'), '1');
     assert.equal((await copies[1].blob()).type, 'application/x-www-form-urlencoded');
     assert.equal(await new Response(copies[2].body).text(), 'a=1');
+    if ('textStream' in response)
+      assert.equal(await text((response.clone() as any).textStream()), 'a=1');
     const direct = await client().fetch(url);
     for (const each of [response, direct]) {
       assert.equal((await each.arrayBuffer()).byteLength, 3);
@@ -373,6 +386,7 @@ describe('http: fetch', () => {
     await assert.rejects(stuck.fetch(url, { signal: AbortSignal.timeout(10) }), {
       name: 'TimeoutError',
     });
+    await Promise.all([fails(stuck.fetch(url), 'CLOSED'), stuck.close()]);
   });
 
   it('refuses, or warns of, what it would not act on', async () => {

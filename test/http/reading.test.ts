@@ -152,7 +152,8 @@ describe('http: reading on a server', () => {
     ];
     for (const opening of openings) {
       const socket = connect(port, { ALPNProtocols: ['h2'] }).on('error', () => {});
-      socket.resume().write(opening);
+      // Older Nodes answer a bad frame with GOAWAY, and leave the closing to the client.
+      socket.on('data', () => socket.destroy()).write(opening);
       await new Promise((resolve) => socket.on('close', resolve));
     }
     assert.deepEqual(
@@ -160,6 +161,13 @@ describe('http: reading on a server', () => {
       ['TIMEOUT', 'TIMEOUT', 'LIMIT_EXCEEDED'].map((reason) => `ERR_TLSCRAFT_${reason}`),
     );
     assert.equal((await seenOf(url, {})).http2.akamai, AKAMAI.chrome);
+  });
+
+  it('closes with the server a connection that it holds', async () => {
+    const { server, port } = await tracked({ timeout: 0 });
+    const socket = connect(port, { ALPNProtocols: ['h2'] }).on('error', () => {});
+    await once(socket, 'session');
+    await new Promise((resolve) => server.close(resolve));
   });
 
   it('refuses what is not a server or a request', async () => {

@@ -151,6 +151,7 @@ export function createClient(options: ClientOptions): Client {
     profile,
     headers,
     cookies: options.cookies,
+    closed: closing.signal,
     start(hop, signal) {
       closing.signal.throwIfAborted();
       return pools.start(hop, signal);

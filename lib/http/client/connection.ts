@@ -15,6 +15,8 @@ export abstract class HttpConnection {
   abstract readonly isMultiplexed: boolean;
   /** False once it takes no new requests. */
   isOpen = true;
+  /** Whether it was ever given a request. */
+  wasUsed = false;
   readonly closed: Promise<void>;
   protected socketError: Error | undefined;
   private readonly idleTimer: NodeJS.Timeout;

@@ -5,8 +5,9 @@ import { codedError, isCoded } from '../../base/errors';
 import { MAX_CODINGS } from './limits';
 import { zstdFrames } from './zstd-frames';
 
-/** Gives the next piece, or undefined at the end. */
-export type ReadChunk = () => Promise<Buffer | undefined>;
+/** Gives the next pieces, and none at the end. */
+export type ReadChunks = () => Promise<Buffer[]>;
+type ReadChunk = () => Promise<Buffer | undefined>;
 type Decoder = (first: Buffer, read: ReadChunk) => AsyncIterable<Buffer>;
 
 const OPTIONS = { chunkSize: 65_536 };
@@ -79,7 +80,7 @@ function withDecoder(read: ReadChunk, coding: string): ReadChunk {
 }
 
 /** As the standard has it, a body with a coding that nobody knows is left as it is. */
-export function decoded(read: ReadChunk, contentEncoding: string): ReadChunk {
+export function decoded(read: ReadChunks, contentEncoding: string): ReadChunks {
   if (!contentEncoding) return read;
   const codings = contentEncoding
     .toLowerCase()
@@ -88,7 +89,16 @@ export function decoded(read: ReadChunk, contentEncoding: string): ReadChunk {
     .filter((each) => each && each !== 'identity');
   if (codings.length > MAX_CODINGS)
     throw codedError('LIMIT_EXCEEDED', `A body may have ${MAX_CODINGS} layers of coding`);
-  return codings.every((each) => DECODERS.has(each))
-    ? codings.reduceRight(withDecoder, read)
-    : read;
+  if (!codings.every((each) => DECODERS.has(each))) return read;
+  const readCoded: ReadChunk = async () => {
+    const chunks = await read();
+    return chunks.length > 1 ? Buffer.concat(chunks) : chunks[0];
+  };
+  const readDecoded = codings.reduceRight(withDecoder, readCoded);
+  return async () => {
+    const chunk = await readDecoded();
+    // A decoder may stop before the body does, which must still come whole.
+    if (!chunk) while ((await read()).length > 0);
+    return chunk ? [chunk] : [];
+  };
 }

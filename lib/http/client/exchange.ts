@@ -1,7 +1,6 @@
 // A request and its response, between fetch and whichever connection carries them. Sockets never
 // keep the process alive. The timers here do, for as long as someone waits.
 import { finished, Readable, type Writable } from 'node:stream';
-import type { ReadableStream as WebStream } from 'node:stream/web';
 import { types } from 'node:util';
 import { codedError } from '../../base/errors';
 import { wrongType } from '../../base/validate';
@@ -18,11 +17,13 @@ export interface ResponseHead {
 /** Whoever has the exchange now: the pool's queue, or a connection. */
 export interface Carrier {
   resume?(): void;
-  cancel(): void;
+  cancel(reason: unknown): void;
 }
 
 /** Reading stops when this much waits for the caller. */
 const HIGH_WATER = 65_536;
+/** A large body goes in pieces, so that its progress shows. */
+const UPLOAD_PIECE = 262_144;
 const IDEMPOTENT = ['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS'];
 
 export const cutShort = (cause?: unknown): Error =>
@@ -38,6 +39,15 @@ export function pairUp(rawHeaders: readonly string[]): Header[] {
 export const valuesOf = (headers: readonly Header[], key: string): string[] =>
   headers.filter(([name]) => name.toLowerCase() === key).map(([, value]) => value);
 
+async function* inPieces(content: Buffer | Blob): AsyncIterable<Uint8Array> {
+  for await (const chunk of content instanceof Blob
+    ? (content.stream() as AsyncIterable<Uint8Array>)
+    : [content]) {
+    for (let at = 0; at < chunk.length; at += UPLOAD_PIECE)
+      yield chunk.subarray(at, at + UPLOAD_PIECE);
+  }
+}
+
 export class Exchange {
   readonly head: Promise<ResponseHead>;
   carrier: Carrier | undefined;
@@ -52,6 +62,8 @@ export class Exchange {
   private timer: NodeJS.Timeout | undefined;
   private chunks: Buffer[] = [];
   private waitingBytes = 0;
+  /** Shared, since a decoder may still be reading ahead when its caller reads on. */
+  private arrival: Promise<void> | undefined;
   private wakeReader: (() => void) | undefined;
   private source: Readable | undefined;
 
@@ -76,10 +88,13 @@ export class Exchange {
   /** Writes the request's body, and ends `target`. */
   upload(target: Writable): void {
     const content = this.hop.body?.content;
-    if (!content || Buffer.isBuffer(content)) return void target.end(content);
+    if (!content || (Buffer.isBuffer(content) && content.length <= UPLOAD_PIECE))
+      return void target.end(content);
     this.source?.removeAllListeners('data').destroy();
     const source = (this.source =
-      content instanceof Readable ? content : Readable.fromWeb(content.stream()));
+      content instanceof Readable
+        ? content
+        : Readable.from(inPieces(content), { highWaterMark: 1 }));
     const { declaredLength } = this.hop;
     const wrongLength = (): void =>
       this.fail(
@@ -138,27 +153,29 @@ export class Exchange {
     this.failure = { error };
     this.settleHead.reject(error);
     this.end();
-    carrier?.cancel();
+    carrier?.cancel(error);
   }
 
-  /** The next piece of the response's body, or undefined at its end. */
-  async read(): Promise<Buffer | undefined> {
-    if (this.chunks.length === 0 && !this.isOver) {
-      this.limit('bodyTimeout', 'Nothing more of the body');
-      await new Promise<void>((resolve) => (this.wakeReader = resolve));
+  /** What has come of the response's body since the last call. It is empty at the end. */
+  async read(): Promise<Buffer[]> {
+    while (this.chunks.length === 0 && !this.isOver) {
+      await (this.arrival ??= new Promise((resolve) => {
+        this.wakeReader = resolve;
+        this.limit('bodyTimeout', 'Nothing more of the body');
+      }));
     }
     if (this.failure) throw this.failure.error;
     const { chunks, waitingBytes } = this;
     [this.chunks, this.waitingBytes] = [[], 0];
     if (waitingBytes >= HIGH_WATER) this.carrier?.resume?.();
-    return chunks.length > 1 ? Buffer.concat(chunks) : chunks[0];
+    return chunks;
   }
 
   private wake(): void {
     if (!this.wakeReader) return;
     clearTimeout(this.timer);
     this.wakeReader();
-    this.wakeReader = undefined;
+    this.wakeReader = this.arrival = undefined;
   }
 
   private limit(name: keyof Timeouts, what: string): void {

@@ -1,4 +1,5 @@
 // The steps of one fetch: cookies, the request, redirects, and the response.
+import { Readable } from 'node:stream';
 import { callbackFailed, codedError, isCoded } from '../../base/errors';
 import { onAbort } from './aborts';
 import { decoded } from './decoding';
@@ -7,7 +8,7 @@ import { Hop } from './hop';
 import { MAX_CHECKED_BODY, MAX_REDIRECTS } from './limits';
 import type { HttpProfile } from './profile';
 import { checkPort, isHttp, redirectOf } from './redirect';
-import { readRequest, requestIn, type FetchInit, type FetchRequest } from './request';
+import { readRequest, type FetchInit, type FetchRequest } from './request';
 import { readBodyOf } from './request-body';
 import type { HeaderMap } from './request-headers';
 import { collect, FetchedResponse, type BodySource } from './response';
@@ -22,6 +23,7 @@ export interface FetchContext {
   profile: HttpProfile;
   headers: HeaderMap;
   cookies: CookieJar | undefined;
+  closed: AbortSignal;
   /** Sends the request. The exchange fails if the signal aborts or the client closes. */
   start(hop: Hop, signal: AbortSignal | undefined): Exchange;
 }
@@ -46,40 +48,35 @@ function networkError(
 
 /** A jar is the caller's code, and an abort does not wait for it. */
 async function askJar<T>(
-  signal: AbortSignal | undefined,
+  signals: (AbortSignal | undefined)[],
   ask: () => T | PromiseLike<T>,
 ): Promise<T> {
-  let stop: (() => void) | undefined;
+  const stops: (() => void)[] = [];
   try {
-    signal?.throwIfAborted();
     return await new Promise<T>((resolve, reject) => {
-      stop = signal && onAbort(signal, reject);
-      Promise.resolve(ask()).then(resolve, reject);
+      for (const signal of signals) {
+        signal?.throwIfAborted();
+        if (signal) stops.push(onAbort(signal, () => reject(signal.reason as Error)));
+      }
+      new Promise<T>((answer) => answer(ask())).then(resolve, (cause) =>
+        reject(callbackFailed('The cookie jar', cause)),
+      );
     });
-  } catch (cause) {
-    throw callbackFailed('The cookie jar', cause);
   } finally {
-    stop?.();
+    for (const stop of stops) stop();
   }
 }
 
-function bodyOf(
-  exchange: Exchange,
-  head: ResponseHead,
-  signal: AbortSignal | undefined,
-): BodySource {
+function bodyOf(exchange: Exchange, head: ResponseHead, request: FetchRequest): BodySource {
   const read = decoded(() => exchange.read(), valuesOf(head.headers, 'content-encoding').join());
   const source: BodySource = {
     async read() {
       try {
-        signal?.throwIfAborted();
-        const chunk = await read();
-        // A decoder may stop before the body does.
-        if (!chunk) while (await exchange.read());
-        return chunk;
+        request.signal?.throwIfAborted();
+        return await read();
       } catch (error) {
         source.cancel(error);
-        throw networkError('terminated', error, signal);
+        throw networkError('terminated', error, request.signal);
       }
     },
     cancel: (reason) => exchange.fail(reason ?? UNWANTED),
@@ -94,13 +91,17 @@ async function follow(context: FetchContext, first: FetchRequest): Promise<Respo
   for (let request = first; ;) {
     const { url } = request;
     checkPort(url);
-    const cookies = jar ? await askJar(signal, () => jar.getCookieString(url.href)) : '';
+    const cookies = jar
+      ? await askJar([context.closed, signal], () => jar.getCookieString(url.href))
+      : '';
     const exchange = context.start(new Hop(context.profile, request, chain, cookies), signal);
     const head = await exchange.head;
     try {
       if (jar) {
         for (const cookie of valuesOf(head.headers, 'set-cookie'))
-          await askJar(signal, () => jar.setCookie(cookie, url.href, { ignoreError: true }));
+          await askJar([context.closed, signal], () =>
+            jar.setCookie(cookie, url.href, { ignoreError: true }),
+          );
       }
       const next = redirectOf(request, head);
       if (!next) return await responseOf(request, chain, exchange, head);
@@ -135,7 +136,7 @@ async function responseOf(
     request.checkIntegrity?.([]);
     return respond(new Response(null));
   }
-  const source = bodyOf(exchange, head, request.signal);
+  const source = bodyOf(exchange, head, request);
   if (!request.checkIntegrity) {
     if (!exchange.isOver) abandoned.register(source, exchange);
     return respond(source);
@@ -156,11 +157,11 @@ export async function fetchWith(
       return fetch(request.url, { integrity: init.integrity });
     throw codedError('INVALID_ARG_VALUE', 'The URL must start with https:, http:, data: or blob:');
   }
-  const base = requestIn(input);
-  if (!request.body && base?.body) request.body = await readBodyOf(base);
+  if (!request.body && request.base?.body) request.body = await readBodyOf(request.base);
   try {
     return await follow(context, request);
   } catch (error) {
+    if (request.body?.content instanceof Readable) request.body.content.destroy();
     throw networkError('fetch failed', error, request.signal);
   }
 }

@@ -16,7 +16,6 @@ export class Http1Connection extends HttpConnection {
   /** Node keeps a socket alive only for an agent. */
   private readonly agent = new Agent({ keepAlive: true });
   private isBusy = false;
-  private wasUsed = false;
 
   /** `proxyHeaders` are given if the socket leads to a proxy that is to fetch the URL. */
   constructor(
@@ -86,7 +85,7 @@ export class Http1Connection extends HttpConnection {
       message.on('data', (chunk: Buffer) => exchange.push(chunk) || message.pause());
       message.on('error', onLost).on('end', () => {
         exchange.end();
-        if (!request.writableEnded) this.close();
+        if (!request.writableFinished) this.close();
       });
     });
     if (exchange.isOneShot) request.flushHeaders();

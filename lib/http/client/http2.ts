@@ -7,7 +7,7 @@ import {
   type Settings,
 } from 'node:http2';
 import type { Socket } from 'node:net';
-import { codedError } from '../../base/errors';
+import { codedError, isCoded } from '../../base/errors';
 import { INITIAL_WINDOW } from '../h2/frames';
 import { Rewriter, type OutgoingHeaders, type RewriterHooks } from '../h2/rewriter';
 import { HttpConnection, type ConnectionEvents } from './connection';
@@ -24,10 +24,16 @@ interface OpenStream {
   exchange: Exchange;
   stream: ClientHttp2Stream;
   wasSent: boolean;
+  wasReset: boolean;
   isWhole: boolean;
   /** The exchange has ended, failed or moved on. */
   isSettled: boolean;
 }
+
+const isTimeout = (reason: unknown): boolean =>
+  isCoded(reason)
+    ? reason.code === 'ERR_TLSCRAFT_TIMEOUT'
+    : reason instanceof Error && reason.name === 'TimeoutError';
 
 export class Http2Connection extends HttpConnection implements RewriterHooks {
   readonly isMultiplexed = true;
@@ -84,6 +90,7 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
 
   send(exchange: Exchange): void {
     const { method, body } = exchange.hop;
+    this.wasUsed = true;
     const endStream = !body || body.length === 0;
     if (this.session.destroyed || this.session.closed) {
       this.isOpen = false;
@@ -95,12 +102,23 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
       { endStream },
     );
     const id = stream.id as number;
-    const open: OpenStream = { exchange, stream, wasSent: false, isWhole: false, isSettled: false };
+    const open: OpenStream = {
+      exchange,
+      stream,
+      wasSent: false,
+      wasReset: false,
+      isWhole: false,
+      isSettled: false,
+    };
     this.streams.set(id, open);
     if (id >= LAST_STREAM) this.isOpen = false;
     exchange.carrier = {
       resume: () => stream.resume(),
-      cancel: () => this.settle(id, open),
+      cancel: (reason) => {
+        // The connection may be dead, which nothing else would show.
+        if (isTimeout(reason)) this.isOpen = false;
+        this.settle(id, open);
+      },
     };
     let [length, received] = [NaN, 0];
     stream.on('response', (headers, _flags, rawHeaders?: string[]) => {
@@ -155,10 +173,21 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
 
   onWhole(id: number): void {
     const open = this.streams.get(id);
-    if (!open) return;
+    if (!open || open.wasReset) return;
     open.isWhole = true;
     // Node drops what a stream still holds when the connection closes.
     open.stream.resume();
+  }
+
+  onReset(id: number): void {
+    const open = this.streams.get(id);
+    if (open) open.wasReset = true;
+  }
+
+  onProtocolError(): void {
+    this.socketError ??= codedError('MALFORMED_HTTP2', 'The server broke the rules of HTTP/2');
+    this.isOpen = false;
+    setImmediate(() => this.close());
   }
 
   onGoaway(lastStream: number): void {

@@ -76,6 +76,11 @@ export class Pool implements ConnectionEvents {
 
   onClosed(connection: HttpConnection): void {
     this.connections.delete(connection);
+    // Or a server that hangs up after each handshake would be dialled without end.
+    for (const exchange of connection.wasUsed ? [] : this.queue) {
+      if (exchange.retries++ >= MAX_RETRIES)
+        exchange.fail(codedError('FETCH_FAILED', 'The server closes each connection at once'));
+    }
     this.onChange();
   }
 

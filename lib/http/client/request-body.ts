@@ -1,7 +1,6 @@
 // The kinds of body that fetch takes, as bytes or as a stream.
 import { randomInt } from 'node:crypto';
 import { Readable } from 'node:stream';
-import type { ReadableStream as WebStream } from 'node:stream/web';
 import { types } from 'node:util';
 import { codedError } from '../../base/errors';
 import { wrongType } from '../../base/validate';
@@ -58,8 +57,7 @@ export function readBody(body: unknown, formBoundary: string): RequestBody {
     return ofBytes(Buffer.from(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8');
   if (body instanceof Blob)
     return { content: body, length: body.size, type: body.type || undefined };
-  if (typeof body !== 'object')
-    return ofBytes(Buffer.from(String(body)), 'text/plain;charset=UTF-8');
+  if (typeof body === 'string') return ofBytes(Buffer.from(body), 'text/plain;charset=UTF-8');
   if (tagOf(body) === 'FormData') return ofForm(body as FormData, formBoundary);
   if (body instanceof ReadableStream || body instanceof Readable) {
     if (Readable.isDisturbed(body as Readable) || (body as ReadableStream).locked)
@@ -70,7 +68,7 @@ export function readBody(body: unknown, formBoundary: string): RequestBody {
         : Readable.fromWeb(body, { objectMode: true, highWaterMark: 1 }),
     );
   }
-  if (Symbol.asyncIterator in (body as object))
+  if (Symbol.asyncIterator in Object(body))
     return ofStream(Readable.from(body as AsyncIterable<unknown>, { highWaterMark: 1 }));
   const text = String(body);
   // The standard would send "[object Object]", which nobody means.

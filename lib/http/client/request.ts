@@ -25,6 +25,8 @@ export interface FetchRequest {
   headers: HeaderMap;
   body: RequestBody | undefined;
   signal: AbortSignal | undefined;
+  /** A Request's signal follows the caller's only while the Request lives. */
+  base: Request | undefined;
   redirect: Request['redirect'];
   cache: Request['cache'];
   mode: Request['mode'];
@@ -85,7 +87,7 @@ function checkInit(init: FetchInit): void {
   checkOptions(init as Pick<FetchInit, 'kind'>, 'fetch', FIELDS);
 }
 
-export const requestIn = (input: unknown): Request | undefined =>
+const requestIn = (input: unknown): Request | undefined =>
   isObject(input) && Reflect.get(input, Symbol.toStringTag) === 'Request'
     ? (input as unknown as Request)
     : undefined;
@@ -125,6 +127,7 @@ export function readRequest(
     kind: checkChoice(init.kind ?? 'navigate', 'kind', ['navigate', 'fetch']),
     headers: new Map([...defaults, ...readHeaderMap(init.headers ?? base?.headers)]),
     signal,
+    base,
     redirect: choice('redirect', ['follow', 'manual', 'error']),
     cache: choice('cache', ['default', 'no-store', 'reload', 'no-cache', 'force-cache']),
     mode: choice('mode', ['cors', 'no-cors', 'same-origin']),

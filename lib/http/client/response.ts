@@ -1,10 +1,10 @@
 // The global Response, with what only fetch can set. Its stream is made when someone asks for it,
 // because that costs more than all the rest of a small request.
 import { codedError } from '../../base/errors';
-import type { ReadChunk } from './decoding';
+import type { ReadChunks } from './decoding';
 
 export interface BodySource {
-  read: ReadChunk;
+  read: ReadChunks;
   cancel(reason: unknown): void;
 }
 
@@ -21,11 +21,13 @@ const BaseResponse = Response as new (body: null, init: ResponseInit) => Pick<Re
 
 const utf8 = new TextDecoder();
 
+const sizeOf = (chunks: Buffer[]): number => chunks.reduce((sum, { length }) => sum + length, 0);
+
 export async function collect(source: BodySource, limit = Infinity): Promise<Buffer[]> {
   const chunks: Buffer[] = [];
-  for (let chunk, size = 0; (chunk = await source.read());) {
-    chunks.push(chunk);
-    if ((size += chunk.length) <= limit) continue;
+  for (let more, size = 0; (more = await source.read()).length > 0;) {
+    for (const chunk of more) chunks.push(chunk);
+    if ((size += sizeOf(more)) <= limit) continue;
     const error = codedError(
       'LIMIT_EXCEEDED',
       `The body is larger than the ${limit} bytes that can be held whole`,
@@ -38,7 +40,7 @@ export async function collect(source: BodySource, limit = Infinity): Promise<Buf
 
 /** In a buffer of its own: a chunk may share one with other streams' data. */
 function join(chunks: Buffer[]): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(chunks.reduce((sum, { length }) => sum + length, 0));
+  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(sizeOf(chunks)).buffer);
   chunks.reduce((at, chunk) => (bytes.set(chunk, at), at + chunk.length), 0);
   return bytes;
 }
@@ -47,8 +49,8 @@ function streamOf(source: BodySource): ReadableStream<Uint8Array> {
   return new ReadableStream({
     type: 'bytes',
     async pull(controller) {
-      const chunk = await source.read();
-      if (chunk) return controller.enqueue(join([chunk]));
+      const chunks = await source.read();
+      if (chunks.length > 0) return controller.enqueue(join(chunks));
       controller.close();
       controller.byobRequest?.respond(0);
     },
@@ -66,6 +68,22 @@ export class FetchedResponse extends BaseResponse implements Response {
     super(null, { headers, status: Math.min(facts.status, 599) });
     this.#facts = facts;
     this.#body = body;
+  }
+
+  static {
+    // A newer Node's methods, such as textStream, would otherwise read the base's empty body.
+    for (const [name, { value }] of Object.entries<{ value?: unknown }>(
+      Object.getOwnPropertyDescriptors(Response.prototype),
+    )) {
+      if (typeof value !== 'function' || Object.hasOwn(this.prototype, name)) continue;
+      Reflect.set(
+        this.prototype,
+        name,
+        function (this: FetchedResponse, ...args: unknown[]): unknown {
+          return Reflect.apply(value, this.#streamed(), args) as unknown;
+        },
+      );
+    }
   }
 
   declare readonly ok: boolean;

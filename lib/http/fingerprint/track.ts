@@ -78,7 +78,15 @@ class Tracker {
   /** Node makes the session within the event that brings its socket. */
   private handingOver: OpeningFrames | undefined;
 
+  private readonly held = new Set<Duplex>();
+
   constructor(private readonly server: Server) {
+    const close = server.close.bind(server);
+    // These have no session yet, so nobody else would close them.
+    server.close = (callback) => {
+      for (const socket of this.held) socket.destroy();
+      return close(callback);
+    };
     this.emit = server.emit.bind(server);
     server.emit = (event: string | symbol, ...args: unknown[]) =>
       this.intercept(event, args[0]) || this.emit(event, ...args);
@@ -109,8 +117,11 @@ class Tracker {
   }
 
   private hold(event: string | symbol, socket: Duplex, timeout: number): void {
-    const wasListening = this.server.listening;
+    const release = (): void => void this.held.delete(socket);
+    this.held.add(socket.once('close', release));
     holdOpening(socket, timeout, (result) => {
+      release();
+      socket.off('close', release);
       if (result instanceof Error) {
         this.emit(
           this.server instanceof TlsServer ? 'tlsClientError' : 'clientError',
@@ -119,8 +130,6 @@ class Tracker {
         );
         return void socket.destroy();
       }
-      // The server has closed its sessions, and would wait for ever for a new one.
-      if (wasListening && !this.server.listening) return void socket.destroy();
       this.handingOver = result;
       try {
         this.emit(event, socket);

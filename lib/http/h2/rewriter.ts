@@ -31,7 +31,10 @@ export interface RewriterHooks {
   isGivenUp(stream: number): boolean;
   /** The server has sent the stream's last frame. Node ends a stream that was cut in the same way. */
   onWhole(stream: number): void;
+  onReset(stream: number): void;
   onGoaway(lastStream: number): void;
+  /** nghttp2 has given the connection up. Older Nodes leave it open. */
+  onProtocolError(): void;
 }
 
 export const USUAL_HPACK: HpackStyle = {
@@ -82,6 +85,8 @@ export class Rewriter extends Duplex {
   private observe({ type, flags, stream, payload }: Frame): void {
     if (type === FrameType.data || type === FrameType.headers) {
       if (flags & Flag.endStream) this.hooks.onWhole(stream);
+    } else if (type === FrameType.reset) {
+      this.hooks.onReset(stream);
     } else if (type === FrameType.goaway) {
       this.hooks.onGoaway(readUint31(payload));
     } else if (type === FrameType.settings && !(flags & Flag.ack)) {
@@ -108,6 +113,8 @@ export class Rewriter extends Duplex {
     if (type === FrameType.settings) {
       if (!(flags & Flag.ack)) return [];
       for (const size of this.tableSizes.shift() ?? []) this.encoder.setTableSize(size);
+    } else if (type === FrameType.goaway && payload.readUInt32BE(4) !== 0) {
+      this.hooks.onProtocolError();
     } else if (type === FrameType.data && this.hooks.isGivenUp(stream)) {
       // Node ends a request that it resets, and a server would take the part that it has for the whole.
       flags &= ~Flag.endStream;
