@@ -1,7 +1,17 @@
 // Usage: npm run bench -- [suite ...]. Exits with 1 if a figure misses its target.
 import { cpus } from 'node:os';
 
-const SUITES = ['extensions', 'keys', 'hello', 'waiting', 'impersonate', 'http', 'pki', 'startup'];
+const SUITES = [
+  'extensions',
+  'keys',
+  'tokens',
+  'hello',
+  'waiting',
+  'impersonate',
+  'http',
+  'pki',
+  'startup',
+];
 
 async function main(): Promise<void> {
   const { version, versions } = process;

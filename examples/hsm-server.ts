@@ -1,15 +1,15 @@
 // Serves HTTPS with a key that stays in a PKCS#11 token.
 import { createServer } from 'node:https';
-import { loadEngine, usePrivateKey } from 'tlscraft';
+import { loadPkcs11, usePrivateKey } from 'tlscraft';
 import { FIXTURES } from './support/fixtures';
 import { serve } from './support/serve';
 import { createToken, PIN, SOFTHSM_MODULE } from './support/softhsm';
 
 createToken(FIXTURES, ['server']);
 
-const engine = loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } });
-const key = engine.loadPrivateKey('pkcs11:token=demo;object=server', { pin: PIN });
-const cert = engine.loadCertificate('pkcs11:token=demo;object=server');
+const pkcs11 = loadPkcs11(SOFTHSM_MODULE);
+const key = pkcs11.loadPrivateKey('pkcs11:token=demo;object=server', { pin: PIN });
+const cert = pkcs11.loadCertificate('pkcs11:token=demo;object=server');
 
 const server = createServer((_request, response) => response.end('Signed inside SoftHSM\n'));
 usePrivateKey(server, key, { cert });

@@ -3,7 +3,7 @@
 import { X509Certificate } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadEngine, type PrivateKey } from 'tlscraft';
+import { loadPkcs11, type PrivateKey } from 'tlscraft';
 import { SignedXml, type SignatureAlgorithm } from 'xml-crypto';
 import { fixture, FIXTURES } from './support/fixtures';
 import { createToken, PIN, SOFTHSM_MODULE } from './support/softhsm';
@@ -50,9 +50,9 @@ async function signXml(key: PrivateKey, certificate: X509Certificate): Promise<s
 
 async function main(folder = join('.cache', 'signed')): Promise<void> {
   createToken(FIXTURES, ['rsa']);
-  const engine = loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } });
-  const key = engine.loadPrivateKey('pkcs11:object=rsa', { pin: PIN });
-  const certificate = engine.loadCertificate('pkcs11:object=rsa');
+  const pkcs11 = loadPkcs11(SOFTHSM_MODULE);
+  const key = pkcs11.loadPrivateKey('pkcs11:object=rsa', { pin: PIN });
+  const certificate = pkcs11.loadCertificate('pkcs11:object=rsa');
   const files = {
     'document.xml': DOCUMENT,
     'public.pem': key.publicKey.export({ format: 'pem', type: 'spki' }),

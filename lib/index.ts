@@ -11,6 +11,17 @@ export {
   type EngineMethod,
   type LoadEngineOptions,
 } from './keys/sources/engine';
+export {
+  loadPkcs11,
+  type LoadPkcs11Options,
+  type Pkcs11GenerateOptions,
+  type Pkcs11KeyOptions,
+  type Pkcs11Module,
+} from './keys/pkcs11/module';
+export type { Pkcs11Error } from './keys/pkcs11/errors';
+export type { Pkcs11Object } from './keys/pkcs11/objects';
+export type { PinOptions, Pkcs11Token } from './keys/pkcs11/tokens';
+export type { KeyType } from './keys/key-types';
 export { createExternalKey, type ExternalKeyOptions } from './keys/sources/external';
 export {
   listProviders,

@@ -21,6 +21,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportNativeKeys(exports);
   ExportEngines(exports);
   ExportProviders(exports);
+  ExportPkcs11(exports);
   ExportMessageTap(exports);
   ExportContextSettings(exports);
   ExportVerifier(exports);

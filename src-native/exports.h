@@ -36,6 +36,7 @@ void ExportContextKeys(Napi::Object exports);
 void ExportNativeKeys(Napi::Object exports);
 void ExportEngines(Napi::Object exports);
 void ExportProviders(Napi::Object exports);
+void ExportPkcs11(Napi::Object exports);
 void ExportMessageTap(Napi::Object exports);
 void ExportContextSettings(Napi::Object exports);
 void ExportVerifier(Napi::Object exports);

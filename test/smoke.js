@@ -107,6 +107,39 @@ async function exercisePki() {
   rmSync(directory, { recursive: true });
 }
 
+/** With the tests' module, built for this platform against p11-kit's header. */
+async function exercisePkcs11(library) {
+  const { FakeToken } = require('../scripts/support/fake-token');
+  const folder = () => mkdtempSync(join(process.env.SMOKE_FOLDER, 'token-'));
+  const token = new FakeToken(library, folder(), String(key), { limit: 2, always: 1 });
+  const module = tlscraft.loadPkcs11(token.path, token.options);
+  assert.equal(module.tokens()[0].serial, `${token.state.serial}`);
+  const load = (pin) =>
+    module.loadPrivateKey('pkcs11:library-version=3.7;slot-id=7;object=k', { pin });
+  for (const round of [1, 2])
+    assert.throws(() => load('0'), { code: 'ERR_TLSCRAFT_WRONG_PIN' }, `${round}`);
+  const inToken = load('1234');
+  await handshakeWith(inToken, asyncSigning, 'TLSv1.3');
+  token.restart();
+  await handshakeWith(inToken, false, 'TLSv1.2');
+  assert.deepEqual(token.calls(/^PIN 1/), ['PIN 1 0', 'PIN 1 1234', 'PIN 1 1234']);
+
+  const rsa = new FakeToken(library, folder(), readFileSync(pathOf('rsa-key.pem'), 'utf8'), {
+    family: 0,
+    mechanism: 0x43,
+  });
+  const pss = tlscraft
+    .loadPkcs11(rsa.path, rsa.options)
+    .loadPrivateKey('pkcs11:', { pin: '1234', timeout: 2000 });
+  assert.equal((await pss.sign(Buffer.of(1), { padding: 'pss' })).length, 256);
+  // The process must still end.
+  rsa.set({ hangSign: 1 });
+  await assert.rejects(pss.sign(Buffer.of(1), { padding: 'pss' }), {
+    code: 'ERR_TLSCRAFT_TIMEOUT',
+  });
+  console.log('PKCS#11 passed');
+}
+
 async function main() {
   const signSync = ({ hash, data }) => sign(hash, data, key);
   const provider = tlscraft.loadProvider('default');
@@ -133,6 +166,7 @@ async function main() {
   await exercisePki();
 
   if (!isMainThread) return;
+  if (process.env.SMOKE_MODULE) await exercisePkcs11(process.env.SMOKE_MODULE);
   const cli = join(require.resolve('tlscraft/package.json'), '..', 'dist', 'cli.js');
   const inspecting = new Worker(cli, { argv: ['inspect', pathOf('ca-cert.pem')], stdout: true });
   assert.match(await text(inspecting.stdout), /commonName=tlscraft test root/);

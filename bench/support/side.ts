@@ -25,7 +25,9 @@ export interface Load {
 export interface Usage {
   /** Microseconds of user and system time for each connection, on all threads. */
   cpu: number;
-  /** The same on the event loop's thread. Linux only. */
+  /** Connections for each second on the clock. */
+  perSecond: number;
+  /** As `cpu`, on the event loop's thread. Linux only. */
   loop: number;
   /** The 99th percentile of the event loop's delay, in milliseconds. */
   delay: number;
@@ -46,7 +48,12 @@ const peakKibibytes = (): number =>
     : process.resourceUsage().maxRSS;
 const MEGABYTE = Buffer.alloc(2 ** 20);
 let connections = 0;
-let since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };
+let since = {
+  cpu: process.cpuUsage(),
+  loop: mainThreadCpu(),
+  connections,
+  time: performance.now(),
+};
 
 async function connectOnce(options: tls.ConnectionOptions, megabytes: number): Promise<void> {
   const socket = tls.connect({ host: '127.0.0.1', servername: 'localhost', ...options });
@@ -91,12 +98,18 @@ const commands = {
     const made = connections - since.connections;
     const usage = {
       cpu: (user + system) / made,
+      perSecond: (1000 * made) / (performance.now() - since.time),
       loop: (mainThreadCpu() - since.loop) / made,
       delay: delays.percentile(99) / 1e6,
       peakMemory: peakKibibytes() / 1024,
     };
     delays.reset();
-    since = { cpu: process.cpuUsage(), loop: mainThreadCpu(), connections };
+    since = {
+      cpu: process.cpuUsage(),
+      loop: mainThreadCpu(),
+      connections,
+      time: performance.now(),
+    };
     return usage;
   },
 

@@ -1,6 +1,9 @@
 // The ways to run a server and its client. The two sides are in different processes.
 import { createPrivateKey, sign, type KeyObject } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import * as tls from 'node:tls';
@@ -104,6 +107,32 @@ function servedBy(
   };
 }
 
+function inSoftHsm(way: 'engine' | 'direct'): tlscraft.PrivateKey {
+  const { createToken, PIN, SOFTHSM_MODULE } = load(
+    '../../examples/support/softhsm',
+  ) as typeof import('../../examples/support/softhsm');
+  createToken('test/fixtures', ['server']);
+  const uri = 'pkcs11:object=server';
+  if (way === 'direct')
+    return ours().loadPkcs11(SOFTHSM_MODULE).loadPrivateKey(uri, { pin: PIN, sessions: 1 });
+  return ours()
+    .loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } })
+    .loadPrivateKey(uri, { pin: PIN });
+}
+
+/** The tests' module, with 20 ms for each signature and 16 sessions. */
+function inSlowToken(sessions: number): tlscraft.PrivateKey {
+  const { buildFakeModule, FakeToken } = load(
+    '../../scripts/support/fake-token',
+  ) as typeof import('../../scripts/support/fake-token');
+  const folder = mkdtempSync(join(tmpdir(), 'tlscraft-token-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  const token = new FakeToken(buildFakeModule(), folder, String(key), { delay: 20, limit: 16 });
+  return ours()
+    .loadPkcs11(token.path, token.options)
+    .loadPrivateKey('pkcs11:', { pin: '1234', sessions });
+}
+
 const externalKey = (signer: Partial<tlscraft.ExternalKeyOptions>): Variant =>
   servedBy(() => ours().createExternalKey({ publicKey: cert, ...signer }));
 
@@ -164,14 +193,12 @@ export const VARIANTS = {
       return ours().impersonate(mirrored, { ca }).tlsOptions;
     },
   },
-  softhsm: servedBy(() => {
-    const { createToken, PIN, SOFTHSM_MODULE } = load(
-      '../../examples/support/softhsm',
-    ) as typeof import('../../examples/support/softhsm');
-    createToken('test/fixtures', ['server']);
-    const engine = ours().loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } });
-    return engine.loadPrivateKey('pkcs11:object=server', { pin: PIN });
-  }),
+  softhsm: servedBy(() => inSoftHsm('engine')),
+  softhsmOffloaded: servedBy(() => inSoftHsm('engine'), { cert, offload: true }),
+  direct: servedBy(() => inSoftHsm('direct')),
+  directOffloaded: servedBy(() => inSoftHsm('direct'), { cert, offload: true }),
+  slowTokenOneSession: servedBy(() => inSlowToken(1), { cert, offload: true }),
+  slowToken: servedBy(() => inSlowToken(16), { cert, offload: true }),
   signSync: externalKey({ signSync: signNow }),
   promptSigner: externalKey({ sign: async (request) => signNow(request) }),
   slowSigner: externalKey({ sign: (request) => sleep(50, request).then(signNow) }),

@@ -14,7 +14,7 @@ export const PIN = 'pin-864213';
  */
 export function createToken(folder: string, names: string[]): void {
   if (!existsSync(SOFTHSM_MODULE)) {
-    throw new Error('Install softhsm2, opensc and libengine-pkcs11-openssl, or set SOFTHSM_MODULE');
+    throw new Error('Install softhsm2 and opensc, or set SOFTHSM_MODULE');
   }
   const cwd = mkdtempSync(join(tmpdir(), 'tlscraft-token-'));
   process.once('exit', () => rmSync(cwd, { recursive: true, force: true }));

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 export type Reason =
   | 'ABORTED'
   | 'ADVERTISED_ONLY'
+  | 'AMBIGUOUS_URI'
   | 'BAD_REDIRECT'
   | 'BAD_SIGNATURE'
   | 'CALLBACK_FAILED'
@@ -36,6 +37,7 @@ export type Reason =
   | 'LIMIT_EXCEEDED'
   | 'MALFORMED_HELLO'
   | 'MALFORMED_HTTP2'
+  | 'MODULE_FAILED'
   | 'MODULE_NOT_FOUND'
   | 'NOT_ISSUED'
   | 'NOT_OFFERED'
@@ -43,10 +45,13 @@ export type Reason =
   | 'NOT_TRACKED'
   | 'NO_BINARY'
   | 'NO_SIGNATURE_SCHEME'
+  | 'OBJECT_EXISTS'
   | 'OPENSSL'
   | 'OUT_OF_RANGE'
   | 'PASSWORD_REQUIRED'
   | 'PAYLOAD_TOO_LARGE'
+  | 'PIN_LAST_TRY'
+  | 'PIN_LOCKED'
   | 'PIN_REQUIRED'
   | 'PREDEFINED_EXTENSION'
   | 'PROVIDER_FAILED'
@@ -57,6 +62,8 @@ export type Reason =
   | 'REWRITE_FAILED'
   | 'SIGNING_FAILED'
   | 'TIMEOUT'
+  | 'TOKEN_FAILED'
+  | 'TOKEN_UNAVAILABLE'
   | 'TRUNCATED_BODY'
   | 'TRUNCATED_HELLO'
   | 'UNEXPECTED_EXTENSION'
@@ -96,6 +103,9 @@ export function codedError(reason: Reason, message: string, options?: ErrorOptio
 export function isCoded(thrown: unknown): thrown is TlscraftError {
   return thrown instanceof Error && String(Reflect.get(thrown, 'code')).startsWith('ERR_TLSCRAFT_');
 }
+
+export const hasCode = (thrown: unknown, reason: Reason): boolean =>
+  isCoded(thrown) && thrown.code === `ERR_TLSCRAFT_${reason}`;
 
 /** The message of a thrown value, which may be anything, and may throw again when it is read. */
 export function messageOf(thrown: unknown): string {

@@ -1,15 +1,15 @@
 import type { KeyObject } from 'node:crypto';
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { KEY_TYPES } from '../keys/key-types';
 import { CertificateAuthority, createPkcs12, describeCertificate, type IssuedRecord } from '../pki';
-import { KEY_TYPES } from '../pki/ca/keys';
 import { isRecordName, privateKeyPem, Records } from '../pki/ca/records';
 import { FolderStorage } from '../pki/ca/storage';
 import { MAX_COMMON_NAME } from '../pki/names';
 import { keysOf, REVOCATION_REASONS } from '../pki/oids';
 import { CliError, EXIT, FORCE, type Arguments, type Command, type Option } from './command';
 import { checkOutput, writeOutput } from './files';
-import { ENGINE_OPTIONS, loadEngineKey, readKeyFile } from './key-sources';
+import { HELD_KEY_OPTIONS, loadHeldKey, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';
 import { hasSecretFile, hasSecretVariable, newPassword, secretOption, withSecret } from './secrets';
 
@@ -19,7 +19,7 @@ const DIRECTORY: Record<string, Option> = {
 const SIGNING = {
   ...DIRECTORY,
   ...secretOption('password', "the password of the CA's key"),
-  ...ENGINE_OPTIONS,
+  ...HELD_KEY_OPTIONS,
 };
 const NEW_KEY: Record<string, Option> = {
   days: { value: 'N', help: 'How long it is valid' },
@@ -33,7 +33,7 @@ const newKeyOf = (args: Arguments) => ({
 });
 
 async function openAuthority(args: Arguments): Promise<CertificateAuthority> {
-  const signingKey = (await loadEngineKey(args))?.key;
+  const signingKey = (await loadHeldKey(args))?.key;
   return withSecret(args, 'password', "the CA's key", (password) =>
     CertificateAuthority.open(directoryOf(args), { password, signingKey }),
   );
@@ -70,7 +70,7 @@ const init: Command = {
       subject: { commonName: args.text('name') ?? 'tlscraft CA' },
       ...newKeyOf(args),
     };
-    const signingKey = (await loadEngineKey(args))?.key;
+    const signingKey = (await loadHeldKey(args))?.key;
     const encrypts =
       args.flag('encrypt') || hasSecretFile(args, 'password') || hasSecretVariable('password');
     const password = encrypts

@@ -20,8 +20,8 @@ import {
 import { CliError, EXIT, usageError, type Arguments, type Command } from './command';
 import { readInput } from './files';
 import {
-  ENGINE_OPTIONS,
-  loadEngineKey,
+  HELD_KEY_OPTIONS,
+  loadHeldKey,
   PASSWORD_OPTION,
   readIdentity,
   readKeyFile,
@@ -77,16 +77,16 @@ async function makeContext(
   return impersonate(await readProfile(profile), { ...options, exact: args.flag('exact') });
 }
 
-async function readEngineIdentity(
+async function readHeldIdentity(
   args: Arguments,
 ): Promise<{ key: PrivateKey; cert: string } | undefined> {
-  const [held, certFile] = [await loadEngineKey(args), args.text('cert')];
+  const [held, certFile] = [await loadHeldKey(args), args.text('cert')];
   if (!held && certFile !== undefined)
-    throw usageError('--cert goes with --engine. For a key in a file, use --identity');
+    throw usageError('--cert goes with --engine or --pkcs11. For a key in a file, use --identity');
   if (!held) return undefined;
   const chain =
     certFile === undefined
-      ? [held.engine.loadCertificate(held.id)]
+      ? [held.loadCertificate()]
       : (await readKeyFile(args, certFile)).certificates;
   return { key: held.key, cert: chain.join('') };
 }
@@ -171,10 +171,10 @@ export const connect: Command = {
     timeout: { value: 'SECONDS', help: 'The default is 10' },
     identity: { value: 'FILE', help: 'A client key and certificate, in any format' },
     ...PASSWORD_OPTION,
-    ...ENGINE_OPTIONS,
+    ...HELD_KEY_OPTIONS,
     cert: {
       value: 'FILE',
-      help: "The engine key's certificate. The default is the one with its id",
+      help: 'The certificate of --key-id. The default is the one with its id',
     },
   },
   examples: [
@@ -184,7 +184,7 @@ export const connect: Command = {
   async run(args) {
     const address = parseAddress(args.operands[0] as string);
     const seconds = args.integer('timeout', 1, 3600) ?? 10;
-    const inEngine = await readEngineIdentity(args);
+    const inEngine = await readHeldIdentity(args);
     const { tlsOptions, unsupported } = await makeContext(args, inEngine?.cert);
     addExtensions(args, tlsOptions.secureContext);
     if (inEngine) usePrivateKey(tlsOptions.secureContext, inEngine.key, { cert: inEngine.cert });

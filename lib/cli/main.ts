@@ -7,8 +7,9 @@ import { doctor } from './doctor';
 import { fingerprint } from './fingerprint';
 import { inspect } from './inspect';
 import { fields, print, type Line } from './output';
+import { tokenCommands } from './token';
 
-const COMMANDS = [doctor, fingerprint, connect, inspect, convert, ...caCommands];
+const COMMANDS = [doctor, fingerprint, connect, inspect, convert, ...caCommands, ...tokenCommands];
 
 const EXIT_BY_CODE: [RegExp, number][] = [
   [

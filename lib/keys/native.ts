@@ -12,7 +12,7 @@ export interface LoadedKey {
 
 export interface NativeSignRequest {
   data: Buffer;
-  /** Empty for Ed25519. */
+  /** Empty for EdDSA and ML-DSA. */
   digest: string;
   pss: boolean;
   /** -1 is the digest's length. */
@@ -52,6 +52,7 @@ export interface KeysBinding {
   openEngine(idOrPath: string, isPath: boolean): { id: string; name: string };
   initializeEngine(id: string): void;
   engineCommands(id: string): { name: string; description: string; flags: number }[];
+  engineState(id: string): { modulePath: string; holdsPin: boolean; forcesLogin: boolean };
   controlEngine(id: string, name: string, value: string | null): void;
   loadEnginePrivateKey(id: string, keyId: string, pin?: string): LoadedKey;
   loadEnginePublicKey(id: string, keyId: string): Buffer;

@@ -1,8 +1,9 @@
-import { constants, createHash, verify, type KeyObject } from 'node:crypto';
+import { createHash, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import { codedError } from '../base/errors';
 import { checkOptions, warnIfSet } from '../base/options';
 import { checkChoice, checkInteger, checkString, copyBytes, kindOf } from '../base/validate';
+import { curveBytesOf, isPure, isRsa, keyKind, PURE_KINDS, verifies } from './kinds';
 import { native } from './native';
 import type { Schemes } from './schemes';
 import type { PrivateKey, SignOptions, SignRequest } from './types';
@@ -14,18 +15,10 @@ export interface Signer {
   schemes?: Schemes;
   /** OpenSSL signs, so the answer is what libssl would send without a check of ours. */
   isNative?: boolean;
+  /** Its `signSync` may stall, so handshakes use that only if they must. */
+  prefersOffload?: boolean;
   close?: () => void;
 }
-
-const CURVE_BYTES: Record<string, number> = {
-  prime256v1: 32,
-  secp256k1: 32,
-  brainpoolP256r1: 32,
-  secp384r1: 48,
-  brainpoolP384r1: 48,
-  brainpoolP512r1: 64,
-  secp521r1: 66,
-};
 
 const digestLengths = new Map<string, number>();
 
@@ -44,6 +37,7 @@ export function digestLength(hash: string): number {
 
 /** The one implementation of PrivateKey, for every source. */
 export class SigningKey implements PrivateKey {
+  readonly kind: string;
   readonly #signer: Signer;
   readonly #curveBytes: number;
   #closed = false;
@@ -53,13 +47,13 @@ export class SigningKey implements PrivateKey {
     readonly publicKey: KeyObject,
     signer: Signer,
   ) {
-    const { asymmetricKeyType: type, asymmetricKeyDetails: details } = publicKey;
     this.#signer = signer;
-    this.#curveBytes = CURVE_BYTES[details?.namedCurve ?? ''] ?? 0;
-    if (type !== 'rsa' && type !== 'ed25519' && this.#curveBytes === 0) {
+    this.#curveBytes = curveBytesOf(publicKey);
+    this.kind = keyKind(publicKey);
+    if (!isRsa(this.kind) && !isPure(this.kind) && this.#curveBytes === 0) {
       signer.close?.();
-      const kind = details?.namedCurve ?? type;
-      throw codedError('UNSUPPORTED', `A key must be RSA, ECDSA or Ed25519, but is ${kind}`);
+      const kind = publicKey.asymmetricKeyDetails?.namedCurve ?? this.kind;
+      throw codedError('UNSUPPORTED', `A key must be RSA, ECDSA, EdDSA or ML-DSA, but is ${kind}`);
     }
   }
 
@@ -87,7 +81,7 @@ export class SigningKey implements PrivateKey {
     const signature = Buffer.from(answer);
     if (this.#signer.isNative && request.socket) return signature;
     const trusted = this.#proven && !request.padding && request.socket;
-    if (!(trusted ? this.#isWellFormed(signature) : this.#verifies(request, signature))) {
+    if (!(trusted ? this.#isWellFormed(signature) : verifies(this.publicKey, request, signature))) {
       throw codedError(
         'BAD_SIGNATURE',
         'The signature does not match the public key. The signer gets the whole message, and ' +
@@ -117,35 +111,35 @@ export class SigningKey implements PrivateKey {
 
   #requestFor(data: Buffer, options: SignOptions): SignRequest {
     checkOptions(options, 'sign', ['hash', 'padding', 'saltLength', 'dsaEncoding']);
-    const type = this.publicKey.asymmetricKeyType;
-    if (options.padding !== undefined && type !== 'rsa') {
+    const { kind } = this;
+    if (options.padding !== undefined && !isRsa(kind)) {
       throw codedError('INVALID_ARG_VALUE', 'padding applies only to RSA keys');
     }
-    if (options.padding !== 'pss') warnIfSet(options, ['saltLength'], "without padding: 'pss'");
-    if (type === 'ed25519') {
-      if (options.hash) throw codedError('INVALID_ARG_VALUE', 'hash must be null for Ed25519');
+    const paddings = kind === 'rsa-pss' ? (['pss'] as const) : (['pkcs1', 'pss'] as const);
+    const padding = checkChoice(options.padding ?? paddings[0], 'padding', paddings);
+    if (padding !== 'pss') warnIfSet(options, ['saltLength'], "without padding: 'pss'");
+    if (isPure(kind)) {
+      if (options.hash) throw codedError('INVALID_ARG_VALUE', `hash must be null for ${kind}`);
       return { data, hash: null };
     }
-    const hash = checkString(options.hash ?? 'sha256', 'hash').toLowerCase();
+    // An RSA-PSS key may prescribe its hash and its shortest salt.
+    const { hashAlgorithm = 'sha256', saltLength: shortest = 0 } =
+      this.publicKey.asymmetricKeyDetails ?? {};
+    const hash = checkString(options.hash ?? hashAlgorithm, 'hash').toLowerCase();
     const length = digestLength(hash);
-    if (type !== 'rsa') return { data, hash };
-    const padding = checkChoice(options.padding ?? 'pkcs1', 'padding', ['pkcs1', 'pss']);
+    if (!isRsa(kind)) return { data, hash };
     if (padding === 'pkcs1') return { data, hash, padding };
-    const saltLength = checkInteger(options.saltLength ?? length, 'saltLength', 0, 2048);
+    const saltLength = checkInteger(
+      options.saltLength ?? Math.max(length, shortest),
+      'saltLength',
+      shortest,
+      2048,
+    );
     return { data, hash, padding, saltLength };
   }
 
   #isWellFormed(signature: Buffer): boolean {
-    if (this.#curveBytes === 0) return signature.length === 64;
+    if (isPure(this.kind)) return signature.length === PURE_KINDS[this.kind].signatureSize;
     return native().ecdsaToP1363(signature, this.#curveBytes) !== undefined;
-  }
-
-  #verifies({ data, hash, padding, saltLength }: SignRequest, signature: Buffer): boolean {
-    const pss = padding === 'pss' ? { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength } : {};
-    try {
-      return verify(hash, data, { key: this.publicKey, ...pss }, signature);
-    } catch {
-      return false;
-    }
   }
 }

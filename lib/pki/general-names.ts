@@ -1,8 +1,8 @@
 import { isIP, isIPv4, SocketAddress } from 'node:net';
 import { domainToASCII } from 'node:url';
+import * as der from '../base/der';
 import { codedError } from '../base/errors';
 import { checkChoice, checkObject, checkString, copyBytes } from '../base/validate';
-import * as der from './der';
 import { describeName, encodeName, type DistinguishedName, type NameDescription } from './names';
 import { native, type NativeGeneralName } from './native';
 

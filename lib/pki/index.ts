@@ -5,7 +5,6 @@ export type {
   Identity,
   IssuedRecord,
   IssueOptions,
-  KeyType,
   OpenAuthorityOptions,
 } from './ca/types';
 export { createPkcs12, createPkcs7, type Pkcs12Options, type Pkcs7Options } from './write/bundles';
@@ -31,3 +30,4 @@ export { readKeyMaterial, type KeyMaterial, type ReadOptions } from './read/read
 export type { SigningOptions } from './write/signing';
 export { trustCertificates, verifyChain, type VerifyOptions } from './verify/verify';
 export type { VerificationError, VerificationResult } from '../runtime/verification';
+export type { KeyType } from '../keys/key-types';

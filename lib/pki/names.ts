@@ -1,6 +1,6 @@
+import * as der from '../base/der';
 import { codedError } from '../base/errors';
 import { checkObject, checkString } from '../base/validate';
-import * as der from './der';
 import type { NativeName } from './native';
 import { keyFor, keysOf } from './oids';
 

@@ -33,6 +33,8 @@ function keySources(): [
   const signSync = ({ hash, data }: tlscraft.SignRequest): Buffer => sign(hash, data, key);
   const engine = tlscraft.loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } });
   const inToken = engine.loadPrivateKey('pkcs11:object=server', { pin: PIN });
+  const direct = (): tlscraft.PrivateKey =>
+    tlscraft.loadPkcs11(SOFTHSM_MODULE).loadPrivateKey('pkcs11:object=server', { pin: PIN });
   const fromProvider = (): tlscraft.PrivateKey =>
     tlscraft.loadProvider('default').loadPrivateKey(`${FIXTURES}/server-key.pem`);
   return [
@@ -40,6 +42,8 @@ function keySources(): [
     [() => key, true],
     [() => inToken, true],
     [() => inToken, false],
+    [direct, true],
+    [direct, false],
     [fromProvider, true],
   ];
 }

@@ -24,6 +24,12 @@ constexpr Algorithm kAlgorithms[] = {
     {"1.2.840.113549.1.1.1:RSA:rsaEncryption", "RSA", "RSA"},
     {"1.2.840.10045.2.1:EC:id-ecPublicKey", "EC", "ECDSA"},
     {"1.3.101.112:ED25519", "ED25519", "ED25519"},
+    {"1.3.101.113:ED448", "ED448", "ED448"},
+    {"2.16.840.1.101.3.4.3.17:ML-DSA-44:MLDSA44:id-ml-dsa-44", "ML-DSA-44", "ML-DSA-44"},
+    {"2.16.840.1.101.3.4.3.18:ML-DSA-65:MLDSA65:id-ml-dsa-65", "ML-DSA-65", "ML-DSA-65"},
+    {"2.16.840.1.101.3.4.3.19:ML-DSA-87:MLDSA87:id-ml-dsa-87", "ML-DSA-87", "ML-DSA-87"},
+    // Last, since it has no signature of its own.
+    {"1.2.840.113549.1.1.10:RSA-PSS:RSASSA-PSS", "RSA-PSS", "RSA"},
 };
 
 CallbackKey* KeyOf(void* key) { return static_cast<CallbackKey*>(key); }
@@ -176,9 +182,13 @@ OSSL_ALGORITHM Signature(int index) {
 }
 
 const OSSL_ALGORITHM* QueryOperation(void*, int operation, int* no_cache) {
-  static const OSSL_ALGORITHM keys[] = {
-      KeyManagement<0>(), KeyManagement<1>(), KeyManagement<2>(), {}};
-  static const OSSL_ALGORITHM signatures[] = {Signature(0), Signature(1), Signature(2), {}};
+  static const OSSL_ALGORITHM keys[] = {KeyManagement<0>(), KeyManagement<1>(), KeyManagement<2>(),
+                                        KeyManagement<3>(), KeyManagement<4>(), KeyManagement<5>(),
+                                        KeyManagement<6>(), KeyManagement<7>(), {}};
+  static_assert(std::size(keys) == std::size(kAlgorithms) + 1);
+  static const OSSL_ALGORITHM signatures[] = {
+      Signature(0), Signature(1), Signature(2), Signature(3),
+      Signature(4), Signature(5), Signature(6), {}};
   *no_cache = 0;
   if (operation == OSSL_OP_KEYMGMT) return keys;
   return operation == OSSL_OP_SIGNATURE ? signatures : nullptr;

@@ -69,7 +69,8 @@ Napi::Value FinishSignature(const Napi::CallbackInfo& info) {
 bool ClientAccepts(SSL* ssl, X509* certificate, EVP_PKEY* key) {
   if (!(SSL_check_chain(ssl, certificate, key, nullptr) & CERT_PKEY_SIGN)) return false;
   if (SSL_version(ssl) == TLS1_3_VERSION) return true;
-  int authentication = EVP_PKEY_is_a(key, "RSA") ? NID_auth_rsa : NID_auth_ecdsa;
+  bool is_rsa = EVP_PKEY_is_a(key, "RSA") || EVP_PKEY_is_a(key, "RSA-PSS");
+  int authentication = is_rsa ? NID_auth_rsa : NID_auth_ecdsa;
   STACK_OF(SSL_CIPHER)* offered = SSL_get_client_ciphers(ssl);
   for (int i = 0; i < sk_SSL_CIPHER_num(offered); i++) {
     if (SSL_CIPHER_get_auth_nid(sk_SSL_CIPHER_value(offered, i)) == authentication) return true;

@@ -17,6 +17,10 @@ struct SharedEngine {
   std::string module_path;
   // Once a module is in use, an engine silently ignores a new MODULE_PATH.
   bool module_in_use = false;
+  // libp11 keeps the last PIN that came with a key, has no way to drop it, and tries it on any
+  // token.
+  bool holds_pin = false;
+  bool forces_login = false;
 };
 
 // Every use of the registry, and every command or load on an engine, happens inside one of these.

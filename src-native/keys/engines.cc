@@ -81,6 +81,8 @@ void ControlEngine(const Napi::CallbackInfo& info) {
     }
     shared.module_path = *value;
   }
+  if (name == "PIN") shared.holds_pin = false;
+  if (name == "FORCE_LOGIN") shared.forces_login = true;
   if (!Engines().ctrl_cmd_string(shared.engine, name.c_str(), value ? value->c_str() : nullptr,
                                  0)) {
     Throw(info.Env(), "COMMAND_FAILED", "The engine refused the command " + name);
@@ -95,8 +97,11 @@ auto LoadObject(const Napi::CallbackInfo& info, const char* what, const Pin& pin
   SharedEngine& shared = scope.Find(info[0]);
   // libp11 would try the PIN of the token before, and spend one of this token's attempts.
   if (pin.value) Engines().ctrl_cmd_string(shared.engine, "PIN", pin.value->c_str(), 1);
+  Pin id(StringOf(info[1]));
+  shared.holds_pin |= pin.value || id.value->find("pin-value=") != std::string::npos ||
+                      id.value->find("pin-source=") != std::string::npos;
   PinScope prompts(pin);
-  auto object = load(shared.engine, StringOf(info[1]).c_str());
+  auto object = load(shared.engine, id.value->c_str());
   if (!object) ThrowLoadFailure(info.Env(), what, pin, prompts);
   shared.module_in_use = true;
   return object;
@@ -132,6 +137,17 @@ Napi::Value LoadCertificate(const Napi::CallbackInfo& info) {
         return X509Pointer(parameters.certificate);
       });
   return ToBuffer(info.Env(), ToDer(certificate.get(), i2d_X509));
+}
+
+// (id) => { modulePath, holdsPin, forcesLogin }
+Napi::Value EngineState(const Napi::CallbackInfo& info) {
+  EngineScope scope(info.Env());
+  SharedEngine& shared = scope.Find(info[0]);
+  Napi::Object state = Napi::Object::New(info.Env());
+  state.Set("modulePath", shared.module_path);
+  state.Set("holdsPin", shared.holds_pin);
+  state.Set("forcesLogin", shared.forces_login);
+  return state;
 }
 
 // ENGINE_set_default: (id, methods)
@@ -178,6 +194,7 @@ void ExportEngines(Napi::Object exports) {
   Export<OpenEngine>(exports, "openEngine");
   Export<InitializeEngine>(exports, "initializeEngine");
   Export<EngineCommands>(exports, "engineCommands");
+  Export<EngineState>(exports, "engineState");
   Export<ControlEngine>(exports, "controlEngine");
   Export<LoadPrivateKey>(exports, "loadEnginePrivateKey");
   Export<LoadPublicKey>(exports, "loadEnginePublicKey");

@@ -9,7 +9,7 @@ namespace tlscraft {
 struct SignatureRequest {
   // The whole message, not its digest.
   Bytes data;
-  // Empty for Ed25519.
+  // Empty for EdDSA and ML-DSA.
   std::string digest;
   bool pss = false;
   // -1 is the digest's length.

@@ -16,6 +16,21 @@ void* FindSymbol(const char* name) {
 #endif
 }
 
+void* LoadSymbol(const std::string& path, const char* name, std::string& problem) {
+  problem = std::string("it does not export ") + name;
+#ifdef _WIN32
+  std::wstring wide(path.size() + 1, L'\0');
+  MultiByteToWideChar(CP_UTF8, 0, path.c_str(), -1, wide.data(), static_cast<int>(wide.size()));
+  HMODULE library = LoadLibraryExW(wide.c_str(), nullptr, LOAD_WITH_ALTERED_SEARCH_PATH);
+  if (library) return reinterpret_cast<void*>(GetProcAddress(library, name));
+  problem = "Windows error " + std::to_string(GetLastError());
+#else
+  if (void* library = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL)) return dlsym(library, name);
+  if (const char* error = dlerror()) problem = error;
+#endif
+  return nullptr;
+}
+
 void KeepAddonLoaded() {
   static const char anchor = 0;
 #ifdef _WIN32

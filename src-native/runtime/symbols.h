@@ -1,7 +1,13 @@
 // Symbols that only some Nodes export. Linking against them would stop the addon from loading.
 #pragma once
 
+#include <string>
+
 namespace tlscraft {
+
+// Loads a shared library for good. Returns null, and says why in `problem`, if that or `name`
+// fails.
+void* LoadSymbol(const std::string& path, const char* name, std::string& problem);
 
 void* FindSymbol(const char* name);
 

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codedError } from '../../base/errors';
 import { Refusal, type Connection } from '../../connection/connection';
 import { featureBinding } from '../../runtime/binding';
+import { isRsa } from '../kinds';
 import type { KeysBinding, NativeSignRequest } from '../native';
 import { digestLength, type SigningKey } from '../private-key';
 import type { Schemes } from '../schemes';
@@ -82,7 +83,7 @@ export const handshakeBinding = featureBinding<KeysBinding>({
       hash: digest || null,
       socket: connection.socket,
     };
-    if (key.publicKey.asymmetricKeyType === 'rsa') request.padding = pss ? 'pss' : 'pkcs1';
+    if (isRsa(key.kind)) request.padding = pss ? 'pss' : 'pkcs1';
     if (pss) request.saltLength = digestLength(digest);
     return asynchronous ? signLater(connection, key, request) : signNow(connection, key, request);
   },

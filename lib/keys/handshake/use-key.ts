@@ -9,6 +9,7 @@ import { applyToTarget, type Target } from '../../connection/target';
 import { binding } from '../../runtime/binding';
 import { capabilities } from '../../runtime/capabilities';
 import { hasCertificate, setCertificates, type NativeContext } from '../../runtime/contexts';
+import { isSameKey, keyKind } from '../kinds';
 import { SigningKey } from '../private-key';
 import { importKeyObject, nativeSigner } from '../sources/native-key';
 import type { PrivateKey } from '../types';
@@ -17,7 +18,7 @@ import { handshakeBinding, offerKeys, type InstalledKey } from './signing';
 export interface UsePrivateKeyOptions {
   /** The key's certificate, then any intermediates. */
   cert: Certificates;
-  /** Signs on the thread pool, so that a slow key does not stall the event loop. */
+  /** Signs on another thread, so that a slow key does not stall the event loop. Keys of `loadPkcs11` do by default. */
   offload?: boolean;
 }
 
@@ -26,7 +27,7 @@ let lastKeyId = 0;
 class ContextKeys implements ContextFeature {
   readonly api = 'usePrivateKey';
   /** OpenSSL holds one key of each type. Null stands for one that it signs with by itself. */
-  readonly byType = new Map<string | undefined, InstalledKey | null>();
+  readonly byType = new Map<string, InstalledKey | null>();
 
   constructor(private readonly context: ContextState) {}
 
@@ -50,15 +51,15 @@ class ContextKeys implements ContextFeature {
   }
 }
 
-function install(key: SigningKey, offload: boolean): InstalledKey {
-  const { sign, signSync, schemes } = key.signerFor();
+function install(key: SigningKey, offload: boolean | undefined): InstalledKey {
+  const { sign, signSync, schemes, prefersOffload = false } = key.signerFor();
   if (offload && !sign) {
     throw codedError(
       'INVALID_ARG_VALUE',
       'signSync cannot be offloaded: give the key sign instead',
     );
   }
-  const asynchronous = offload || !signSync;
+  const asynchronous = (offload ?? (prefersOffload && capabilities().asyncSigning)) || !signSync;
   if (asynchronous && !capabilities().asyncSigning) {
     throw codedError(
       'UNSUPPORTED',
@@ -87,20 +88,24 @@ export function usePrivateKey(
     throw wrongType('key', 'a PrivateKey or a private KeyObject', key);
   }
   checkOptions(options, 'usePrivateKey', ['cert', 'offload']);
-  const offload = checkBoolean(options.offload ?? false, 'offload');
+  const offload = options.offload ?? undefined;
+  if (offload !== undefined) checkBoolean(offload, 'offload');
   const certificates = toCertificates(options.cert, 'cert');
   const [leaf, ...intermediates] = certificates;
   const publicKey = isKeyObject ? createPublicKey(key) : key.publicKey;
-  const type = publicKey.asymmetricKeyType;
-  if (!leaf || leaf.publicKey.asymmetricKeyType !== type || !leaf.publicKey.equals(publicKey)) {
+  if (!leaf || !isSameKey(leaf.publicKey, publicKey)) {
     throw codedError('KEY_MISMATCH', 'The key does not belong to the first certificate in cert');
   }
+
+  const type = keyKind(leaf.publicKey);
+  if (type === 'rsa' && keyKind(publicKey) !== type)
+    throw codedError('KEY_MISMATCH', 'An RSA-PSS key needs an RSA-PSS certificate');
 
   const chain = { leaf: leaf.raw, intermediates: intermediates.map(({ raw }) => raw) };
   const native = handshakeBinding();
   let installed: InstalledKey | null = null;
   let useKey: (context: NativeContext) => void;
-  if (isKeyObject && !offload) {
+  if (isKeyObject && !offload && keyKind(publicKey) === type) {
     const handle = importKeyObject(key);
     useKey = (context) => native.useNativeKey(context, chain, handle);
   } else {
@@ -108,10 +113,11 @@ export function usePrivateKey(
       ? new SigningKey(publicKey, nativeSigner(importKeyObject(key)))
       : (key as SigningKey);
     const { id, asynchronous, schemes } = (installed = install(signing, offload));
+    const { hashAlgorithm } = leaf.publicKey.asymmetricKeyDetails ?? {};
     const settings = {
       id,
       asynchronous,
-      digests: schemes?.digests() ?? [],
+      digests: hashAlgorithm ? [hashAlgorithm] : (schemes?.digests() ?? []),
       lacksPss: schemes?.lacksPss ?? false,
     };
     useKey = (context) => native.useCallbackKey(context, chain, settings);

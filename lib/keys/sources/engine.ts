@@ -14,7 +14,9 @@ import type { ContextFeature, ContextState } from '../../connection/context-stat
 import { applyToTarget, type Target } from '../../connection/target';
 import { capabilities } from '../../runtime/capabilities';
 import { native } from '../native';
+import { SigningKey } from '../private-key';
 import type { LoadKeyOptions, PrivateKey } from '../types';
+import { Libp11 } from './libp11';
 import { findModule, installedModules, isPath } from './modules';
 import { KeyRing, pinOf, publicKeyFromDer } from './native-key';
 
@@ -80,17 +82,20 @@ function requireEngines(): void {
   if (capabilities().engines) return;
   throw codedError(
     'UNSUPPORTED',
-    "This Node's OpenSSL has no engines. Official builds with OpenSSL 3 do; or use loadProvider",
+    "This Node's OpenSSL has no engines. For a token, use loadPkcs11; or else loadProvider",
   );
 }
 
 class LoadedEngine implements Engine {
   readonly #keys = new KeyRing('engine');
+  readonly #libp11: Libp11 | undefined;
 
   constructor(
     readonly id: string,
     readonly name: string,
-  ) {}
+  ) {
+    if (id === 'pkcs11') this.#libp11 = new Libp11(id);
+  }
 
   checkOpen(): void {
     this.#keys.checkOpen();
@@ -125,26 +130,35 @@ class LoadedEngine implements Engine {
     if (name === 'MODULE_PATH' && text && /[/\\]/.test(text) && !existsSync(text)) {
       throw codedError('MODULE_NOT_FOUND', `There is no PKCS#11 module at ${text}`);
     }
+    this.#libp11?.checkCommand(
+      name,
+      this.commands().map((each) => each.name),
+    );
     native().controlEngine(this.id, name, text);
   }
 
   loadPrivateKey(id: string, options: LoadKeyOptions = {}): PrivateKey {
     this.checkOpen();
-    return this.#keys.add(
-      native().loadEnginePrivateKey(this.id, checkString(id, 'id'), pinOf(options)),
-    );
+    checkString(id, 'id');
+    const pin = pinOf(options);
+    const load = (): SigningKey => this.#keys.add(native().loadEnginePrivateKey(this.id, id, pin));
+    return this.#libp11 ? this.#keys.keep(this.#libp11.loadPrivateKey(id, pin, load)) : load();
   }
 
   loadPublicKey(id: string): KeyObject {
     this.checkOpen();
-    return publicKeyFromDer(native().loadEnginePublicKey(this.id, checkString(id, 'id')));
+    checkString(id, 'id');
+    this.#libp11?.prepareLoad(id, 'public');
+    return publicKeyFromDer(native().loadEnginePublicKey(this.id, id));
   }
 
   loadCertificate(id: string): X509Certificate {
     if (!this.commands().some(({ name }) => name === 'LOAD_CERT_CTRL')) {
       throw codedError('UNSUPPORTED', `The engine ${this.id} cannot load certificates`);
     }
-    return certificateFromDer(native().loadEngineCertificate(this.id, checkString(id, 'id')));
+    checkString(id, 'id');
+    this.#libp11?.prepareLoad(id, 'cert');
+    return certificateFromDer(native().loadEngineCertificate(this.id, id));
   }
 
   setDefault(methods: EngineMethod | readonly EngineMethod[] | number): void {

@@ -21,7 +21,7 @@ export interface ExternalKeyOptions {
   timeout?: number;
 }
 
-function toPublicKey(input: unknown): KeyObject {
+export function readPublicKey(input: unknown): KeyObject {
   if (input instanceof X509Certificate) return input.publicKey;
   if (input instanceof KeyObject && input.type !== 'secret') {
     return input.type === 'public' ? input : createPublicKey(input);
@@ -79,7 +79,7 @@ export function createExternalKey(options: ExternalKeyOptions): PrivateKey {
     'timeout',
   ]);
   const { sign, signSync, timeout = 30_000 } = options;
-  const publicKey = toPublicKey(options.publicKey);
+  const publicKey = readPublicKey(options.publicKey);
   const schemes =
     options.schemes === undefined ? undefined : new Schemes(options.schemes, publicKey);
   checkInteger(timeout, 'timeout', 1, 2 ** 31 - 1);

@@ -70,3 +70,12 @@ export function installedModules(kind: Kind): Map<string, string> {
   }
   return names;
 }
+
+/** The real path of a library that is given by its path, or by the name of its file alone. */
+export function findLibrary(nameOrPath: string): string | undefined {
+  const candidates = /[/\\]/.test(nameOrPath)
+    ? [nameOrPath]
+    : libraryFolders().map((folder) => join(folder, nameOrPath));
+  const found = candidates.find((path) => existsSync(path));
+  return found && realpathSync(found);
+}

@@ -49,7 +49,7 @@ export function nativeSigner(handle: KeyHandle, schedule: Schedule = (work) => w
   };
 }
 
-/** The keys of one engine or provider, which close with it. */
+/** The keys of one engine, provider or module, which close with it. */
 export class KeyRing {
   private readonly keys = new Set<WeakRef<SigningKey>>();
   private readonly forget = new FinalizationRegistry<WeakRef<SigningKey>>((reference) =>
@@ -58,7 +58,7 @@ export class KeyRing {
   private closed = false;
 
   constructor(
-    private readonly owner: 'engine' | 'provider',
+    private readonly owner: 'engine' | 'provider' | 'module',
     private readonly schedule?: Schedule,
   ) {}
 
@@ -67,7 +67,12 @@ export class KeyRing {
   }
 
   add({ handle, publicKey }: LoadedKey): SigningKey {
-    const key = new SigningKey(publicKeyFromDer(publicKey), nativeSigner(handle, this.schedule));
+    return this.keep(
+      new SigningKey(publicKeyFromDer(publicKey), nativeSigner(handle, this.schedule)),
+    );
+  }
+
+  keep(key: SigningKey): SigningKey {
     const reference = new WeakRef(key);
     this.keys.add(reference);
     this.forget.register(key, reference);

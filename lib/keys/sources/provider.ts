@@ -6,8 +6,9 @@ import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkObject, checkString } from '../../base/validate';
 import { native, type ProviderHandle, type StoreLocation } from '../native';
+import { markShared } from '../pkcs11/calls';
 import type { LoadKeyOptions, PrivateKey } from '../types';
-import { findModule, installedModules } from './modules';
+import { findLibrary, findModule, installedModules } from './modules';
 import { KeyRing, pinOf } from './native-key';
 
 export interface LoadProviderOptions {
@@ -109,6 +110,10 @@ export function loadProvider(nameOrPath: string, options: LoadProviderOptions = 
   const builtIn = BUILT_IN.includes(nameOrPath);
   const source = builtIn ? nameOrPath : findModule('provider', nameOrPath);
   const { name } = parse(source);
+  const tokenModule = config?.['pkcs11-module-path'];
+  // Keeps loadPkcs11 from ever finalizing the provider's module.
+  if (name.includes('pkcs11'))
+    markShared(typeof tokenModule === 'string' ? findLibrary(tokenModule) : undefined);
   if (!config) return new LoadedProvider(name, native().openProvider(source));
 
   const section = name.replace(/\W/g, '_');

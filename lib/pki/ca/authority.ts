@@ -4,6 +4,7 @@ import { codedError } from '../../base/errors';
 import { checkOptions, warnIfSet } from '../../base/options';
 import { checkBoolean, checkChoice, checkString } from '../../base/validate';
 import { startPairing } from '../../connection/pairing';
+import { isSameKey } from '../../keys/kinds';
 import type { PrivateKey } from '../../keys/types';
 import { OID, type RevocationReason } from '../oids';
 import { decodeCertificate } from '../read/describe';
@@ -12,7 +13,7 @@ import { toCertificate, toCertificateList, toSerialNumber } from '../read/inputs
 import type { RevocationList } from '../read/objects';
 import { createCertificate, DAY, encodeCertificate } from '../write/certificate';
 import { checkReason, createRevocationList } from '../write/crl';
-import { isSameKey, issuerFor, Signer, toSigningKey } from '../write/signing';
+import { issuerFor, Signer, toSigningKey } from '../write/signing';
 import { generateKey } from './keys';
 import { Minter, type SniCallback, type SniOptions } from './minting';
 import { privateKeyPem, Records } from './records';

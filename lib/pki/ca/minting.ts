@@ -5,6 +5,7 @@ import { codedError } from '../../base/errors';
 import { checkFunction, checkInteger } from '../../base/validate';
 import type { Connection } from '../../connection/connection';
 import { ContextState, type ContextFeature } from '../../connection/context-state';
+import type { KeyType } from '../../keys/key-types';
 import { native as keys, type KeyHandle } from '../../keys/native';
 import { importKeyObject } from '../../keys/sources/native-key';
 import { nativeContextOf } from '../../runtime/contexts';
@@ -13,7 +14,6 @@ import { MAX_COMMON_NAME } from '../names';
 import { native, type StoreHandle } from '../native';
 import { DAY, encodeCertificate, type CertificateOptions } from '../write/certificate';
 import { checkKeyType, generateKey } from './keys';
-import type { KeyType } from './types';
 
 export interface SniOptions {
   /** How many hosts to keep. The least recently used goes first. The default is 1,000. */

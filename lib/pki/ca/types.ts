@@ -1,10 +1,9 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import type { KeyType } from '../../keys/key-types';
 import type { PrivateKey } from '../../keys/types';
 import type { RevocationReason } from '../oids';
 import type { CertificateInput, KeyInput, OneOrMany } from '../read/inputs';
 import type { CertificateOptions } from '../write/certificate';
-
-export type KeyType = 'p256' | 'p384' | 'rsa2048' | 'rsa3072' | 'rsa4096' | 'ed25519';
 
 export interface OpenAuthorityOptions {
   /** The CA's key, if it is not in the folder: in an engine, for example. It is never stored. */

@@ -2,6 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { types } from 'node:util';
+import { checkOid } from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkFields } from '../../base/options';
 import { decodeText } from '../../base/text';
@@ -19,7 +20,6 @@ import {
   VERIFY_FLAGS,
   type VerificationResult,
 } from '../../runtime/verification';
-import { checkOid } from '../der';
 import { toHostName } from '../general-names';
 import { native, type StoreHandle, type VerifyParameters } from '../native';
 import { keysOf, OID } from '../oids';

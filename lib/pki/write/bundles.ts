@@ -1,7 +1,7 @@
+import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkBoolean, checkInteger, checkString } from '../../base/validate';
-import * as der from '../der';
 import { native } from '../native';
 import { OID } from '../oids';
 import { belongsTo } from '../read/chain-order';

@@ -1,9 +1,10 @@
 import { randomBytes, type KeyObject, type X509Certificate } from 'node:crypto';
 import { certificateFromDer } from '../../base/certificates';
+import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkInteger, checkObject } from '../../base/validate';
-import * as der from '../der';
+import { isSameKey } from '../../keys/kinds';
 import { namesAHost, type AltName } from '../general-names';
 import { encodeName, MAX_COMMON_NAME, type DistinguishedName } from '../names';
 import { native } from '../native';
@@ -27,7 +28,6 @@ import {
   type Extensions,
 } from './extensions';
 import {
-  isSameKey,
   issuerFor,
   keyIdentifier,
   Signer,

@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
+import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkChoice, checkList, checkObject } from '../../base/validate';
-import * as der from '../der';
 import { keysOf, OID, REVOCATION_REASONS, type RevocationReason } from '../oids';
 import {
   checkDate,

@@ -1,3 +1,4 @@
+import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkFields, checkOptions } from '../../base/options';
 import {
@@ -8,7 +9,6 @@ import {
   checkObject,
   copyBytes,
 } from '../../base/validate';
-import * as der from '../der';
 import { encodeGeneralName, type AltName } from '../general-names';
 import {
   EXTENDED_KEY_USAGES,

@@ -1,17 +1,18 @@
 import { constants, createHash, KeyObject, sign, type X509Certificate } from 'node:crypto';
+import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkChoice, isObject } from '../../base/validate';
+import { isPure, isRsa, isSameKey, keyKind, PURE_KINDS } from '../../keys/kinds';
 import type { PrivateKey } from '../../keys/types';
-import * as der from '../der';
 import type { KeyUsage } from '../oids';
 import { decodeCertificate } from '../read/describe';
 import { describeExtensions } from '../read/describe-extensions';
 import { spkiOf, toCertificate, toPrivateKey, toPublicKey, type KeyInput } from '../read/inputs';
 
 export interface SigningOptions {
-  /** RSA, ECDSA or Ed25519. */
+  /** RSA, RSA-PSS, ECDSA, EdDSA or ML-DSA. */
   signingKey: KeyInput | PrivateKey;
-  /** The default suits the key. Ed25519 takes none. */
+  /** The default suits the key. EdDSA and ML-DSA take none. */
   hash?: 'sha256' | 'sha384' | 'sha512';
   /** For RSA. The default is `pkcs1`. */
   padding?: 'pkcs1' | 'pss';
@@ -28,9 +29,11 @@ const HASHES = {
 type Hash = keyof typeof HASHES;
 const HASH_FOR_CURVE: Record<string, Hash> = { secp384r1: 'sha384', secp521r1: 'sha512' };
 
-function algorithmIdentifier(type: 'rsa' | 'ec' | 'ed25519', hash: Hash, pss: boolean): Buffer {
+const PADDINGS: Record<string, ('pkcs1' | 'pss')[]> = { rsa: ['pkcs1', 'pss'], 'rsa-pss': ['pss'] };
+
+function algorithmIdentifier(type: string, hash: Hash, pss: boolean): Buffer {
   const { rsa, ec, digest, length } = HASHES[hash];
-  if (type === 'ed25519') return der.sequence(der.oid('1.3.101.112'));
+  if (isPure(type)) return der.sequence(der.oid(PURE_KINDS[type].oid));
   if (type === 'ec') return der.sequence(der.oid(`1.2.840.10045.4.3.${ec}`));
   if (!pss) return der.sequence(der.oid(`1.2.840.113549.1.1.${rsa}`), der.NULL);
   const hashId = der.sequence(der.oid(`2.16.840.1.101.3.4.2.${digest}`), der.NULL);
@@ -53,10 +56,6 @@ export function publicHalfOf(key: KeyObject | PrivateKey): KeyObject {
   return key instanceof KeyObject ? toPublicKey(key, 'signingKey') : key.publicKey;
 }
 
-export function isSameKey(first: KeyObject, second: KeyObject): boolean {
-  return first.asymmetricKeyType === second.asymmetricKeyType && first.equals(second);
-}
-
 export class Signer {
   readonly publicKey: KeyObject;
   readonly algorithm: Buffer;
@@ -65,20 +64,18 @@ export class Signer {
   constructor(options: SigningOptions) {
     const key = toSigningKey(options.signingKey, 'signingKey');
     this.publicKey = publicHalfOf(key);
-    const type = checkChoice(this.publicKey.asymmetricKeyType, "signingKey's type", [
+    const type = checkChoice(keyKind(this.publicKey), "signingKey's type", [
       'rsa',
+      'rsa-pss',
       'ec',
-      'ed25519',
+      ...Object.keys(PURE_KINDS),
     ]);
-    const suited =
-      HASH_FOR_CURVE[this.publicKey.asymmetricKeyDetails?.namedCurve ?? ''] ?? 'sha256';
+    const { namedCurve = '', hashAlgorithm } = this.publicKey.asymmetricKeyDetails ?? {};
+    const suited = hashAlgorithm ?? HASH_FOR_CURVE[namedCurve] ?? 'sha256';
     const chosen = checkChoice(options.hash ?? suited, 'hash', ['sha256', 'sha384', 'sha512']);
-    const padding = checkChoice(
-      options.padding ?? 'pkcs1',
-      'padding',
-      type === 'rsa' ? ['pkcs1', 'pss'] : ['pkcs1'],
-    );
-    const hash = type === 'ed25519' ? null : chosen;
+    const paddings = PADDINGS[type] ?? ['pkcs1'];
+    const padding = checkChoice(options.padding ?? paddings[0], 'padding', paddings);
+    const hash = isPure(type) ? null : chosen;
     const pss = padding === 'pss' && {
       padding: constants.RSA_PKCS1_PSS_PADDING,
       saltLength: HASHES[chosen].length,
@@ -87,7 +84,7 @@ export class Signer {
     this.signBytes = (data) =>
       key instanceof KeyObject
         ? sign(hash, data, { key, ...pss })
-        : key.sign(data, { hash, ...(type === 'rsa' && { padding }) });
+        : key.sign(data, { hash, ...(isRsa(type) && { padding }) });
   }
 
   /** Wraps `content` as certificates, requests and CRLs are wrapped. */

@@ -1,7 +1,7 @@
 // Writes DER. Reading it is left to OpenSSL. We write it here because a key that signs
 // asynchronously needs the bytes to be signed, which OpenSSL 3.0 does not give out for a CRL.
-import { codedError } from '../base/errors';
-import { checkString } from '../base/validate';
+import { codedError } from './errors';
+import { checkString } from './validate';
 
 type Part = Uint8Array | undefined | false;
 
