@@ -1,4 +1,4 @@
-/** The keys that can be made. ML-DSA needs Node 24.6, or a token that has it. */
+/** The keys that can be made. ML-DSA needs a Node with OpenSSL 3.5. */
 export const KEY_TYPES = [
   'p256',
   'p384',

@@ -1,6 +1,7 @@
 // The kinds of key that can sign, and how their signatures are checked.
 import { constants, verify, type KeyObject } from 'node:crypto';
 import { splitSpki } from '../base/der-reader';
+import { native } from './native';
 import type { SignRequest } from './types';
 
 /** These sign the whole message, with no hash to choose. */
@@ -52,6 +53,12 @@ export function verifies(
   { data, hash, padding, saltLength }: SignRequest,
   signature: Buffer,
 ): boolean {
+  // Node 22 has ML-DSA in its OpenSSL, and not in crypto.
+  if (!key.asymmetricKeyType)
+    return (
+      hash === null &&
+      native().verifyWhole(key.export({ format: 'der', type: 'spki' }), data, signature)
+    );
   const pss = padding === 'pss' ? { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength } : {};
   try {
     return verify(hash, data, { key, ...pss }, signature);

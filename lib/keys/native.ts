@@ -35,6 +35,7 @@ export interface KeysBinding {
   importKey(pkcs8: Buffer): KeyHandle;
   signNow(key: KeyHandle, request: NativeSignRequest): Buffer;
   signOnThreadPool(key: KeyHandle, request: NativeSignRequest): Promise<Buffer>;
+  verifyWhole(spki: Buffer, data: Buffer, signature: Buffer): boolean;
   closeKey(key: KeyHandle): void;
   ecdsaToP1363(der: Buffer, size: number): Buffer | undefined;
 

@@ -57,6 +57,7 @@ class FakeToken {
       restarts: 0,
     };
     fs.copyFileSync(library, this.path);
+    fs.writeFileSync(join(folder, 'calls'), '');
     this.setKey(key);
     this.set(state);
   }

@@ -99,6 +99,17 @@ Napi::Value SignOnThreadPool(const Napi::CallbackInfo& info) {
   return work->promise();
 }
 
+// EVP_DigestVerify, without a digest: (SPKI in DER, data, signature)
+bool VerifyWhole(const Napi::CallbackInfo& info) {
+  auto key = FromDer<KeyPointer>(ViewOf(info[0]), d2i_PUBKEY);
+  ByteView data = ViewOf(info[1]), signature = ViewOf(info[2]);
+  DigestContextPointer context(EVP_MD_CTX_new());
+  return key && context &&
+         EVP_DigestVerifyInit_ex(context.get(), nullptr, nullptr, nullptr, nullptr, key.get(),
+                                 nullptr) == 1 &&
+         EVP_DigestVerify(context.get(), signature.data, signature.size, data.data, data.size) == 1;
+}
+
 // d2i_AutoPrivateKey: (PKCS#8 in DER)
 Napi::Value ImportKey(const Napi::CallbackInfo& info) {
   auto key = std::make_shared<NativeKey>();
@@ -126,6 +137,7 @@ Napi::Value ToJavaScript(Napi::Env env, std::shared_ptr<NativeKey> key) {
 
 void ExportNativeKeys(Napi::Object exports) {
   Export<ImportKey>(exports, "importKey");
+  Export<VerifyWhole>(exports, "verifyWhole");
   Export<SignNow>(exports, "signNow");
   Export<SignOnThreadPool>(exports, "signOnThreadPool");
   Export<Handle<NativeKey>::Close>(exports, "closeKey");

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { constants, createPublicKey, generateKeyPairSync, sign } from 'node:crypto';
+import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
+  capabilities,
   createExternalKey,
   getHandshake,
   loadPkcs11,
@@ -11,7 +12,7 @@ import {
   trackClientHellos,
   usePrivateKey,
 } from 'tlscraft';
-import { createCertificate } from 'tlscraft/pki';
+import { CertificateAuthority, createCertificate } from 'tlscraft/pki';
 import * as der from '../../lib/base/der';
 import { splitSpki } from '../../lib/base/der-reader';
 import { coded, DATA, fake, needsFake } from '../pkcs11/support';
@@ -37,8 +38,8 @@ async function assertServes(key, cert, scheme: RegExp, offload?: boolean) {
     trackClientHellos(server);
     const { client, peer } = await handshake(server, { secureContext, rejectUnauthorized: false });
     assert.match(
-      `${tlsNames.signatureScheme(getHandshake(client).signatureScheme!)} ${getHandshake(peer).peerChain.length}`,
-      new RegExp(`^${scheme.source} 1$`),
+      `${tlsNames.signatureScheme(getHandshake(client).signatureScheme!)} ${getHandshake(peer).peerChain[0].subject}`,
+      new RegExp(`^${scheme.source} CN=a$`),
     );
   }
 }
@@ -57,29 +58,28 @@ const KINDS = [
 describe('more kinds of key', () => {
   for (const [kind, options, scheme] of KINDS) {
     it(`signs certificates and handshakes as ${scheme.source}, from each source`, async function () {
-      if (
-        kind === 'ml-dsa-65' &&
-        process.versions.node.localeCompare('24.6', 'en', { numeric: true }) < 0
-      )
-        skip(this, 'this Node cannot make ML-DSA keys');
-      const { privateKey, publicKey } = generateKeyPairSync(kind as any, options);
+      const isMlDsa = kind === 'ml-dsa-65';
+      if (isMlDsa && !capabilities().postQuantum) skip(this, "this Node's OpenSSL has no ML-DSA");
+      const privateKey = isMlDsa
+        ? createPrivateKey(
+            (await (await CertificateAuthority.create()).issue({ altNames: ['a'], keyType: kind }))
+              .key!,
+          )
+        : generateKeyPairSync(kind as any, options).privateKey;
+      const publicKey = createPublicKey(privateKey);
       const [pem, file] = [
         privateKey.export({ format: 'pem', type: 'pkcs8' }) as string,
         join(temporaryFolder(), 'key.pem'),
       ];
       writeFileSync(file, pem);
-      const signSync = ({ data, hash, padding, saltLength }: any) =>
-        sign(hash, data, {
-          key: privateKey,
-          ...(padding && { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength }),
-        });
-      const keys = [
-        privateKey,
-        createExternalKey({ publicKey, signSync }),
-        createExternalKey({ publicKey, sign: async (each) => signSync(each) }),
-        loadProvider('default').loadPrivateKey(file),
-      ];
-      if (kind === 'ml-dsa-65') {
+      const fromProvider = loadProvider('default').loadPrivateKey(file);
+      const external = createExternalKey({
+        publicKey,
+        sign: ({ data, hash, padding, saltLength }) =>
+          fromProvider.sign(data, { hash, padding, saltLength }),
+      });
+      const keys = [privateKey, external, fromProvider];
+      if (isMlDsa) {
         needsFake(this);
         keys.push(fake({ family: 0x4a, mechanism: 0x1d }, pem).load());
       }

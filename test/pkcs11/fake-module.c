@@ -60,8 +60,8 @@ static CK_RV leave(CK_RV status) {
 }
 
 static void note(const char* line) {
-  FILE* file = open_file("calls", "ab");
-  if (file) fprintf(file, "%s\n", line), fclose(file);
+  FILE* file = open_file("calls", "r+b");
+  if (file) fseek(file, 0, SEEK_END), fprintf(file, "%s\n", line), fclose(file);
 }
 
 static void forget_sessions(void) {

@@ -115,11 +115,8 @@ class LoadedModule implements Pkcs11Module {
   generateKey(uri: string, options: Pkcs11GenerateOptions = {}): PrivateKey {
     const wanted = parseUri(uri);
     const settings = this.#keySettings(wanted, options, 'type');
-    return this.#keys.keep(
-      this.#run(
-        generateKey(wanted, checkChoice(options.type ?? 'p256', 'type', KEY_TYPES), settings),
-      ),
-    );
+    const type = checkChoice(options.type ?? 'p256', 'type', KEY_TYPES);
+    return this.#keys.keep(this.#run(generateKey(wanted, type, settings), settings.runner));
   }
 
   importCertificate(

@@ -148,8 +148,8 @@ class LoadedEngine implements Engine {
   loadPublicKey(id: string): KeyObject {
     this.checkOpen();
     checkString(id, 'id');
-    this.#libp11?.prepareLoad(id, 'public');
-    return publicKeyFromDer(native().loadEnginePublicKey(this.id, id));
+    const load = (): KeyObject => publicKeyFromDer(native().loadEnginePublicKey(this.id, id));
+    return this.#libp11 ? this.#libp11.loadPublicKey(id, load) : load();
   }
 
   loadCertificate(id: string): X509Certificate {

@@ -1,9 +1,10 @@
 // What libp11's engine gets wrong, made safe by asking its module directly.
+import type { KeyObject } from 'node:crypto';
 import { codedError, hasCode, isCoded } from '../../base/errors';
 import { native } from '../native';
 import { call, markShared, Runner, type Task } from '../pkcs11/calls';
 import type { ObjectType } from '../pkcs11/constants';
-import { loadPrivateKey } from '../pkcs11/load-key';
+import { loadPrivateKey, loadPublicKey } from '../pkcs11/load-key';
 import { DEFAULT_TIMEOUT } from '../pkcs11/module';
 import { describeObject, findObjects, type FoundObject } from '../pkcs11/objects';
 import { needsLogin, withTokens } from '../pkcs11/tokens';
@@ -116,6 +117,22 @@ export class Libp11 {
     };
     key?.close();
     return runner.runNow(loadPrivateKey(parseUri(describeObject(found).uri), settings));
+  }
+
+  /** One key of a kind that the engine does not know hides all the keys of its token from it. */
+  loadPublicKey(id: string, throughEngine: () => KeyObject): KeyObject {
+    this.prepareLoad(id, 'public');
+    try {
+      return throughEngine();
+    } catch (error) {
+      const found = hasCode(error, 'KEY_NOT_FOUND')
+        ? this.look(id, 'public')?.found.at(-1)
+        : undefined;
+      if (!found) throw error;
+      return (this.runner() as Runner).runNow(
+        loadPublicKey(parseUri(describeObject(found).uri), {}),
+      );
+    }
   }
 
   private modulePath(): string | undefined {

@@ -3,6 +3,8 @@ import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkChoice, isObject } from '../../base/validate';
 import { isPure, isRsa, isSameKey, keyKind, PURE_KINDS } from '../../keys/kinds';
+import { SigningKey } from '../../keys/private-key';
+import { importKeyObject, nativeSigner } from '../../keys/sources/native-key';
 import type { PrivateKey } from '../../keys/types';
 import type { KeyUsage } from '../oids';
 import { decodeCertificate } from '../read/describe';
@@ -62,8 +64,13 @@ export class Signer {
   private readonly signBytes: (data: Buffer) => Buffer | Promise<Buffer>;
 
   constructor(options: SigningOptions) {
-    const key = toSigningKey(options.signingKey, 'signingKey');
-    this.publicKey = publicHalfOf(key);
+    const given = toSigningKey(options.signingKey, 'signingKey');
+    this.publicKey = publicHalfOf(given);
+    // Node 22 has ML-DSA in its OpenSSL, and not in crypto.
+    const key =
+      given instanceof KeyObject && !given.asymmetricKeyType
+        ? new SigningKey(this.publicKey, nativeSigner(importKeyObject(given)))
+        : given;
     const type = checkChoice(keyKind(this.publicKey), "signingKey's type", [
       'rsa',
       'rsa-pss',
