@@ -59,6 +59,8 @@
         "src-native/pki/extensions.cc",
         "src-native/pki/fields.cc",
         "src-native/pki/passwords.cc",
+        "src-native/pki/pkcs12_writer.cc",
+        "src-native/pki/stored_crls.cc",
         "src-native/pki/trust.cc",
         "src-native/runtime/capabilities.cc",
         "src-native/runtime/instance.cc",

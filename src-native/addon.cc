@@ -34,6 +34,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportEch(exports);
   ExportDecoders(exports);
   ExportContainers(exports);
+  ExportPkcs12Writer(exports);
   ExportBlocklist(exports);
   ExportTrust(exports);
   return exports;

@@ -49,6 +49,7 @@ void ExportAfterHandshake(Napi::Object exports);
 void ExportEch(Napi::Object exports);
 void ExportDecoders(Napi::Object exports);
 void ExportContainers(Napi::Object exports);
+void ExportPkcs12Writer(Napi::Object exports);
 void ExportBlocklist(Napi::Object exports);
 void ExportTrust(Napi::Object exports);
 

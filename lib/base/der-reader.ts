@@ -1,9 +1,12 @@
-// Reads the structure of DER and BER, one level at a time. Certificates and keys are left to OpenSSL.
+// Reads the structure of DER and BER, one level at a time. What is verified of a certificate is OpenSSL's to read.
 import { codedError } from './errors';
 
 /** Of elements without a length, and of strings in pieces. */
 const MAX_DEPTH = 32;
 const CONSTRUCTED = 0x20;
+const UTF8_STRING = 0x0c;
+const BMP_STRING = 0x1e;
+const TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(?:\.\d+)?(Z|[+-]\d{4})$/;
 
 export const malformedAsn1 = (problem: string): Error =>
   codedError('DAMAGED_FILE', `The ASN.1 has ${problem}`);
@@ -97,6 +100,33 @@ export class Element {
     return [first, both - 40n * first, ...rest].join('.');
   }
 
+  /** Undefined if it is not a time. */
+  date(): Date | undefined {
+    const text = this.bytes.toString(
+      'latin1',
+      this.contentStart,
+      Math.min(this.contentEnd, this.contentStart + 40),
+    );
+    const century = this.tag === 0x17 ? (text < '5' ? '20' : '19') : '';
+    const [, year, month, day, hour, minute, second = '00', zone] =
+      ((this.tag === 0x17 || this.tag === 0x18) && TIME.exec(century + text)) || [];
+    const date = new Date(`${year}-${month}-${day}T${hour}:${minute}:${second}${zone}`);
+    return year && !Number.isNaN(date.getTime()) ? date : undefined;
+  }
+
+  text(): string {
+    const { content, tag } = this;
+    if (tag !== BMP_STRING) return content.toString(tag === UTF8_STRING ? 'utf8' : 'latin1');
+    return Buffer.from(content.subarray(0, content.length & ~1))
+      .swap16()
+      .toString('utf16le');
+  }
+
+  /** The one element inside an explicit tag, or inside a string that wraps DER. */
+  inner(): Element {
+    return Element.read(this.content);
+  }
+
   integer(): bigint {
     const { content } = this;
     if (content.length === 0 || content.length > 2048) throw malformedAsn1('a bad integer');
@@ -128,13 +158,18 @@ export function splitSpki(spki: Buffer): { algorithm: Element; key: Buffer } {
   return { algorithm: fields.next(0x30), key: fields.next(0x03).content.subarray(1) };
 }
 
-/** The fields of a certificate that others quote byte for byte. */
-export function certificateParts(
-  certificate: Buffer,
-): Record<'serialNumber' | 'issuer' | 'subject' | 'spki', Element> {
+export interface CertificateParts extends Record<
+  'serialNumber' | 'issuer' | 'validity' | 'subject' | 'spki',
+  Element
+> {
+  extensions: Element | undefined;
+}
+
+/** For what must be quoted byte for byte, or read much faster than OpenSSL decodes a certificate. */
+export function certificateParts(certificate: Buffer): CertificateParts {
   const fields = Element.read(certificate).fields().next(0x30).fields();
-  fields.optional(0xa0);
-  const [serialNumber, , issuer, , subject, spki] = [
+  const [, serialNumber, , issuer, validity, subject, spki] = [
+    fields.optional(0xa0),
     fields.next(0x02),
     fields.next(),
     fields.next(),
@@ -142,5 +177,30 @@ export function certificateParts(
     fields.next(),
     fields.next(),
   ];
-  return { serialNumber, issuer, subject, spki };
+  const [, , extensions] = [fields.optional(0x81), fields.optional(0x82), fields.optional(0xa3)];
+  return { serialNumber, issuer, validity, subject, spki, extensions: extensions?.inner() };
+}
+
+export interface ReadExtension {
+  oid: string;
+  critical: boolean;
+  /** The octet string. */
+  value: Element;
+}
+
+export function readExtensions(list: Element | undefined): ReadExtension[] {
+  return (list?.list() ?? []).map((each) => {
+    const fields = each.fields();
+    return {
+      oid: fields.next().oid(),
+      critical: Boolean(fields.optional(0x01)?.content[0]),
+      value: fields.next(0x04),
+    };
+  });
+}
+
+/** As Node prints a serial number: upper-case hex, in whole bytes. */
+export function serialText(serial: bigint): string {
+  const hex = (serial < 0n ? -serial : serial).toString(16).toUpperCase();
+  return (serial < 0n ? '-' : '') + (hex.length % 2 === 1 && serial !== 0n ? `0${hex}` : hex);
 }

@@ -1,4 +1,4 @@
-// Writes DER. Reading it is left to OpenSSL. We write it here because a key that signs
+// Writes DER. We write it here because a key that signs
 // asynchronously needs the bytes to be signed, which OpenSSL 3.0 does not give out for a CRL.
 import { codedError } from './errors';
 import { checkString } from './validate';
@@ -30,6 +30,12 @@ export function elementOf(tag: number, parts: readonly Part[]): Buffer {
 export const sequence = (...parts: Part[]): Buffer => elementOf(0x30, parts);
 export const sequenceOf = (parts: readonly Part[]): Buffer => elementOf(0x30, parts);
 export const set = (...parts: Part[]): Buffer => elementOf(0x31, parts);
+/** DER sorts the items of a set. */
+export const setOf = (parts: readonly Buffer[], tag = 0x31): Buffer =>
+  elementOf(
+    tag,
+    parts.toSorted((first, second) => first.compare(second)),
+  );
 export const octetString = (bytes: Uint8Array): Buffer => element(0x04, bytes);
 export const bitString = (bytes: Uint8Array, unusedBits = 0): Buffer =>
   element(0x03, Uint8Array.of(unusedBits), bytes);
@@ -38,11 +44,19 @@ export const tagged = (number: number, ...parts: Part[]): Buffer => elementOf(0x
 export const TRUE = Buffer.of(0x01, 1, 0xff);
 export const NULL = Buffer.of(0x05, 0);
 
-/** Of a number that is not negative, in its shortest form. */
+/** In its shortest form. */
 export function integer(value: bigint | number): Buffer {
-  const hex = value.toString(16);
-  const padding = hex.length % 2 === 1 ? '0' : /^[89a-f]/.test(hex) ? '00' : '';
-  return element(0x02, Buffer.from(padding + hex, 'hex'));
+  const number = BigInt(value);
+  const size = ((number < 0n ? ~number : number).toString(2).length + 8) >> 3;
+  return element(
+    0x02,
+    Buffer.from(
+      BigInt.asUintN(8 * size, number)
+        .toString(16)
+        .padStart(2 * size, '0'),
+      'hex',
+    ),
+  );
 }
 
 export function checkOid(value: unknown, name: string): string {
@@ -62,9 +76,13 @@ export function oid(dotted: string): Buffer {
   return element(0x06, Uint8Array.from(bytes));
 }
 
+const digitsOf = (date: Date): Buffer =>
+  Buffer.from(`${date.toISOString().replace(/\D/g, '').slice(0, 14)}Z`);
+
+export const generalizedTime = (date: Date): Buffer => element(0x18, digitsOf(date));
+
 /** RFC 5280, 4.1.2.5: UTCTime from 1950 to 2049, and GeneralizedTime otherwise. */
 export function time(date: Date): Buffer {
-  const digits = `${date.toISOString().replace(/\D/g, '').slice(0, 14)}Z`;
   const isShort = date.getUTCFullYear() >= 1950 && date.getUTCFullYear() < 2050;
-  return isShort ? element(0x17, Buffer.from(digits.slice(2))) : element(0x18, Buffer.from(digits));
+  return isShort ? element(0x17, digitsOf(date).subarray(2)) : generalizedTime(date);
 }

@@ -61,6 +61,7 @@ export type Reason =
   | 'REVOKED'
   | 'REWRITE_FAILED'
   | 'SIGNING_FAILED'
+  | 'STAPLE_REJECTED'
   | 'TIMEOUT'
   | 'TOKEN_FAILED'
   | 'TOKEN_UNAVAILABLE'

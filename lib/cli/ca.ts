@@ -1,55 +1,59 @@
-import type { KeyObject } from 'node:crypto';
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, dirname, join, relative } from 'node:path';
-import { KEY_TYPES } from '../keys/key-types';
-import { CertificateAuthority, createPkcs12, describeCertificate, type IssuedRecord } from '../pki';
-import { isRecordName, privateKeyPem, Records } from '../pki/ca/records';
-import { FolderStorage } from '../pki/ca/storage';
-import { MAX_COMMON_NAME } from '../pki/names';
+import type { KeyObject, X509Certificate } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { PrivateKey } from '../keys/types';
+import { CertificateAuthority, type CreateAuthorityOptions } from '../pki';
 import { keysOf, REVOCATION_REASONS } from '../pki/oids';
-import { CliError, EXIT, FORCE, type Arguments, type Command, type Option } from './command';
-import { checkOutput, writeOutput } from './files';
-import { HELD_KEY_OPTIONS, loadHeldKey, readKeyFile } from './key-sources';
+import { belongsTo, inChainOrder } from '../pki/read/chain-order';
+import {
+  DIRECTORY,
+  directoryOf,
+  findIssued,
+  listEntries,
+  NEW_KEY,
+  newKeyOf,
+  openAuthority,
+  SIGNING,
+} from './ca-folder';
+import { issue, renew, sign } from './ca-issue';
+import { CliError, EXIT, usageError, type Arguments, type Command } from './command';
+import { loadHeldKey, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';
-import { hasSecretFile, hasSecretVariable, newPassword, secretOption, withSecret } from './secrets';
+import { hasSecretFile, hasSecretVariable, newPassword } from './secrets';
 
-const DIRECTORY: Record<string, Option> = {
-  dir: { value: 'DIR', help: "The CA's folder. The default is ./ca" },
-};
-const SIGNING = {
-  ...DIRECTORY,
-  ...secretOption('password', "the password of the CA's key"),
-  ...HELD_KEY_OPTIONS,
-};
-const NEW_KEY: Record<string, Option> = {
-  days: { value: 'N', help: 'How long it is valid' },
-  'key-type': { value: 'TYPE', help: KEY_TYPES.join(', ') },
-};
+function newRoot(args: Arguments): CreateAuthorityOptions {
+  const [permitted, excluded] = [args.list('permit'), args.list('exclude')];
+  return {
+    subject: { commonName: args.text('name') ?? 'tlscraft CA' },
+    ...newKeyOf(args),
+    pathLength: args.integer('path-length', 0, 255),
+    nameConstraints: permitted.length + excluded.length > 0 ? { permitted, excluded } : undefined,
+  };
+}
 
-const directoryOf = (args: Arguments): string => args.text('dir') ?? 'ca';
-const newKeyOf = (args: Arguments) => ({
-  days: args.integer('days', 1, 1_000_000),
-  keyType: args.choice('key-type', KEY_TYPES),
-});
-
-async function openAuthority(args: Arguments): Promise<CertificateAuthority> {
-  const signingKey = (await loadHeldKey(args))?.key;
-  return withSecret(args, 'password', "the CA's key", (password) =>
-    CertificateAuthority.open(directoryOf(args), { password, signingKey }),
+async function adopted(
+  args: Arguments,
+  heldKey: PrivateKey | undefined,
+): Promise<CreateAuthorityOptions> {
+  const stray = ['name', 'days', 'key-type', 'permit', 'exclude', 'path-length'].find(
+    (name) => args.text(name) !== undefined,
   );
-}
-
-function checkNotRecord(args: Arguments, file: string): void {
-  const path = join(realpathSync(dirname(file)), basename(file));
-  if (isRecordName(relative(realpathSync(directoryOf(args)), path)))
-    throw new CliError(EXIT.file, `${file} belongs to the CA. Choose another with --out`);
-}
-
-function summarize({ serialNumber, certificate, status, revocation }: IssuedRecord) {
-  const { subject, altNames, notAfter, extendedKeyUsage = [] } = describeCertificate(certificate);
-  const hosts = altNames.flatMap(({ value }) => (typeof value === 'string' ? value : []));
-  const names = [...new Set([subject.commonName ?? [], hosts].flat())];
-  return { serialNumber, names, usage: extendedKeyUsage, notAfter, status, revocation };
+  if (stray) throw usageError(`--${stray} is for a new root, and does not go with --adopt`);
+  const [certificates, keys]: [X509Certificate[], KeyObject[]] = [[], []];
+  for (const path of args.list('adopt')) {
+    const material = await readKeyFile(args, path);
+    certificates.push(...material.certificates);
+    keys.push(...material.privateKeys);
+  }
+  const certificate = inChainOrder(certificates, keys);
+  const [own] = certificate;
+  const signingKey = heldKey ?? keys.find((key) => own && belongsTo(own, key));
+  if (!own || !signingKey)
+    throw new CliError(
+      EXIT.file,
+      "--adopt needs the CA's certificate, and its key in a file or through --key-id",
+    );
+  return { certificate, signingKey, storeKey: !heldKey };
 }
 
 const init: Command = {
@@ -59,127 +63,57 @@ const init: Command = {
   options: {
     name: { value: 'NAME', help: 'Its common name' },
     ...NEW_KEY,
+    permit: {
+      value: 'NAME',
+      repeats: true,
+      help: 'It may issue only for these domains, or ranges such as 10.0.0.0/8',
+    },
+    exclude: { value: 'NAME', repeats: true, help: 'It may not issue for these' },
+    'path-length': { value: 'N', help: 'How many CAs may be below it' },
+    adopt: {
+      value: 'FILE',
+      repeats: true,
+      help: "An existing CA's certificate, chain and key, in place of a new root",
+    },
     encrypt: { help: 'Encrypt its key with a password' },
     ...SIGNING,
   },
-  examples: ['ca init', 'ca init --dir /etc/my-ca --name "My CA" --encrypt'],
+  examples: [
+    'ca init',
+    'ca init --dir /etc/my-ca --name "My CA" --encrypt',
+    'ca init --permit example.test --path-length 0',
+    'ca init --adopt rootCA.pem --adopt rootCA-key.pem',
+  ],
   async run(args) {
     const directory = directoryOf(args);
-    const options = {
-      directory,
-      subject: { commonName: args.text('name') ?? 'tlscraft CA' },
-      ...newKeyOf(args),
-    };
-    const signingKey = (await loadHeldKey(args))?.key;
+    const heldKey = (await loadHeldKey(args))?.key;
+    const options =
+      args.list('adopt').length > 0
+        ? await adopted(args, heldKey)
+        : { ...newRoot(args), signingKey: heldKey };
     const encrypts =
       args.flag('encrypt') || hasSecretFile(args, 'password') || hasSecretVariable('password');
     const password = encrypts
       ? await newPassword(args, 'password', "the CA's key", false)
       : undefined;
-    const { certificate } = await CertificateAuthority.create({ ...options, signingKey, password });
+    const { certificate } = await CertificateAuthority.create({ ...options, directory, password });
+    const crl = join(directory, 'crl.pem');
     const result = {
       certificate: join(directory, 'ca.pem'),
-      crl: join(directory, 'crl.pem'),
+      crl: existsSync(crl) ? crl : undefined,
       sha256: certificate.fingerprint256,
     };
     report(
       args,
       result,
-      fields({ Certificate: result.certificate, CRL: result.crl, 'SHA-256': result.sha256 }),
+      fields({
+        Certificate: result.certificate,
+        CRL: result.crl ?? 'none: this CA cannot revoke',
+        'SHA-256': result.sha256,
+      }),
     );
   },
 };
-
-const issue: Command = {
-  name: 'ca issue',
-  operands: ['NAME...'],
-  summary: "Issue a server's or a client's identity, as one file",
-  options: {
-    client: { help: 'For a client. The first NAME is then any text' },
-    p12: { help: 'Write PKCS#12 in place of PEM. So does an --out that ends in .p12 or .pfx' },
-    out: { value: 'FILE', help: 'The default is NAME.pem or NAME.p12' },
-    legacy: { help: 'PKCS#12 for old systems: 3DES and SHA-1' },
-    ...NEW_KEY,
-    ...secretOption('out-password', "the output's password"),
-    ...FORCE,
-    ...SIGNING,
-  },
-  examples: ['ca issue localhost 127.0.0.1', 'ca issue --client alice --p12'],
-  async run(args) {
-    const [name = '', ...others] = args.operands;
-    const isPkcs12 = args.flag('p12') || /\.(p12|pfx)$/i.test(args.text('out') ?? '');
-    const plainName = name.replace(/[^\p{L}\p{N}.@-]|^[.-]/gu, '_').slice(0, 60);
-    const file = args.text('out') ?? `${plainName}.${isPkcs12 ? 'p12' : 'pem'}`;
-    const settings = { ...newKeyOf(args), storeKey: false };
-    checkOutput(args, file);
-    const authority = await openAuthority(args);
-    checkNotRecord(args, file);
-    const password =
-      isPkcs12 || hasSecretFile(args, 'out-password')
-        ? await newPassword(args, 'out-password', file, isPkcs12)
-        : '';
-    const { privateKey, cert, certificate, serialNumber } = await authority.issue(
-      args.flag('client')
-        ? { ...settings, usage: 'client', subject: { commonName: name }, altNames: others }
-        : {
-            ...settings,
-            subject: name.length <= MAX_COMMON_NAME ? { commonName: name } : {},
-            altNames: args.operands,
-          },
-    );
-    // No publicKey or request was given, so the CA made the key.
-    const key = privateKey as KeyObject;
-    const bundle = {
-      privateKey: key,
-      certificates: [certificate, ...authority.chain],
-      password,
-      friendlyName: name,
-      legacy: args.flag('legacy'),
-    };
-    writeOutput(
-      args,
-      file,
-      isPkcs12 ? createPkcs12(bundle) : privateKeyPem(key, password) + cert,
-      true,
-    );
-    const { notAfter } = describeCertificate(certificate);
-    report(
-      args,
-      { file, serialNumber, notAfter },
-      fields({ File: file, Serial: serialNumber, Expires: notAfter.toISOString() }),
-    );
-  },
-};
-
-/** By serial number, by name, or by file, in that order. */
-async function findSerialNumber(
-  args: Arguments,
-  records: IssuedRecord[],
-  wanted: string,
-): Promise<string> {
-  const serial = wanted.replaceAll(':', '').toUpperCase();
-  if (records.some(({ serialNumber }) => serialNumber === serial)) return serial;
-  const named = records.map(summarize).filter(({ names }) => names.includes(wanted));
-  const valid = named.filter(({ status }) => status === 'valid');
-  if (valid.length > 1) {
-    throw new CliError(
-      EXIT.failed,
-      `${wanted} has ${valid.length} valid certificates. Choose one: ${valid.map((each) => each.serialNumber).join(', ')}`,
-    );
-  }
-  const [leaf] =
-    named.length === 0 && existsSync(wanted) ? (await readKeyFile(args, wanted)).certificates : [];
-  const found =
-    valid[0] ??
-    named.at(-1) ??
-    records.find(({ certificate }) => leaf?.raw.equals(certificate.raw));
-  if (!found)
-    throw new CliError(
-      EXIT.failed,
-      `This CA has issued nothing that matches ${wanted}. See: tlscraft ca list`,
-    );
-  return found.serialNumber;
-}
 
 const revoke: Command = {
   name: 'ca revoke',
@@ -190,11 +124,7 @@ const revoke: Command = {
   async run(args) {
     const reason = args.choice('reason', keysOf(REVOCATION_REASONS));
     const authority = await openAuthority(args);
-    const serialNumber = await findSerialNumber(
-      args,
-      await authority.list(),
-      args.operands[0] as string,
-    );
+    const { serialNumber } = await findIssued(args, args.operands[0] as string);
     await authority.revoke(serialNumber, { reason });
     const crl = join(directoryOf(args), 'crl.pem');
     report(args, { serialNumber, crl }, fields({ Revoked: serialNumber, CRL: crl }));
@@ -208,10 +138,16 @@ const list: Command = {
   options: DIRECTORY,
   examples: ['ca list --json'],
   async run(args) {
-    // From the records alone, so that listing needs no password and no token.
-    const records = new Records(new FolderStorage(directoryOf(args)));
-    await records.openChain();
-    const summaries = (await records.list()).map(summarize);
+    const summaries = (await listEntries(args)).map(
+      ({ issued: { serialNumber, names, usage, notAfter }, status, revocation }) => ({
+        serialNumber,
+        names,
+        usage,
+        notAfter,
+        status,
+        revocation,
+      }),
+    );
     const lines = summaries.map(({ serialNumber, status, notAfter, usage, names }): Line => [
       `${serialNumber}  `,
       [status === 'valid' ? 'green' : 'red', status.padEnd(9)],
@@ -238,4 +174,4 @@ const crl: Command = {
   },
 };
 
-export const caCommands = [init, issue, revoke, list, crl];
+export const caCommands = [init, issue, sign, renew, revoke, list, crl];

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import * as tls from 'node:tls';
 import { domainToASCII } from 'node:url';
-import { decodeText } from '../base/text';
+import { asWindows1252, decodeText } from '../base/text';
 import { MESSAGE_NAMES } from '../extensions/constants';
 import {
   addCustomExtension,
@@ -45,7 +45,7 @@ function parseAddress(text: string): { host: string; port: number } {
 
 async function readProfile(nameOrPath: string): Promise<string | HelloSpec> {
   if (listProfiles().includes(nameOrPath) || !existsSync(nameOrPath)) return nameOrPath;
-  const text = decodeText(await readInput(nameOrPath));
+  const text = decodeText(await readInput(nameOrPath), asWindows1252);
   try {
     return { ...(JSON.parse(text) as HelloSpec) };
   } catch {

@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { extname } from 'node:path';
 import { toPem } from '../base/certificates';
 import { createPkcs12, createPkcs7, type KeyMaterial } from '../pki';
 import { CliError, EXIT, FORCE, usageError, type Arguments, type Command } from './command';
@@ -8,7 +9,7 @@ import { report } from './output';
 import { hasSecretFile, newPassword, secretOption } from './secrets';
 
 type Contents = Omit<KeyMaterial, 'format'>;
-type Part = keyof Contents;
+type Part = Exclude<keyof Contents, 'aliases'>;
 
 const PARTS: Record<string, Part> = {
   certificates: 'certificates',
@@ -31,6 +32,29 @@ const CAPACITY = {
 type Format = keyof typeof CAPACITY;
 const FORMATS = Object.keys(CAPACITY) as Format[];
 
+const BY_EXTENSION: Record<string, Format> = {
+  '.pem': 'pem',
+  '.crt': 'pem',
+  '.key': 'pem',
+  '.csr': 'pem',
+  '.der': 'der',
+  '.cer': 'der',
+  '.p8': 'pkcs8',
+  '.p7b': 'pkcs7',
+  '.p7c': 'pkcs7',
+  '.p12': 'pkcs12',
+  '.pfx': 'pkcs12',
+};
+/** A file with such a name gets handed around, so a private key goes in only with --to. */
+const PUBLIC_NAME = /\.(crt|cer|csr)$/i;
+
+function formatOf(args: Arguments, out = ''): Format | undefined {
+  const named = args.choice('to', [...FORMATS, 'p12', 'pfx']);
+  return named === 'p12' || named === 'pfx'
+    ? 'pkcs12'
+    : (named ?? BY_EXTENSION[extname(out).toLowerCase()]);
+}
+
 const cannot = (message: string): CliError => new CliError(EXIT.failed, message);
 
 const encrypts = (args: Arguments): boolean =>
@@ -44,9 +68,11 @@ async function gather(args: Arguments, format: Format): Promise<Contents> {
     publicKeys: [],
     requests: [],
     crls: [],
+    aliases: new Map(),
   };
   for (const path of args.operands) {
     const material = await readKeyFile(args, path);
+    for (const [object, alias] of material.aliases) contents.aliases.set(object, alias);
     for (const [name, part] of Object.entries(PARTS)) {
       if (material[part].length === 0 || (only && only !== name)) continue;
       if (!(CAPACITY[format] as Part[]).includes(part))
@@ -56,7 +82,7 @@ async function gather(args: Arguments, format: Format): Promise<Contents> {
       (contents[part] as unknown[]).push(...material[part]);
     }
   }
-  if (Object.values(contents).flat().length === 0)
+  if (Object.values(PARTS).every((part) => contents[part].length === 0))
     throw cannot(`The input has no ${only ?? 'content'}`);
   return contents;
 }
@@ -112,6 +138,8 @@ async function encode(
       privateKey: privateKeys[0],
       certificates,
       password,
+      aliases: contents.aliases,
+      friendlyName: args.text('alias'),
       legacy: args.flag('legacy'),
     });
   }
@@ -132,7 +160,11 @@ export const convert: Command = {
   operands: ['FILE...'],
   summary: 'Convert key and certificate files, JKS included, to another format',
   options: {
-    to: { value: 'FORMAT', help: FORMATS.join(', ') },
+    to: {
+      value: 'FORMAT',
+      help: `${FORMATS.join(', ')}, or p12 or pfx. The default follows the name in --out`,
+    },
+    alias: { value: 'NAME', help: "For pkcs12, in place of the input's" },
     out: { value: 'FILE', help: 'The default is standard output' },
     only: { value: 'PART', help: `Keep only: ${Object.keys(PARTS).join(', ')}` },
     der: { help: 'Write pkcs1, pkcs8 or pkcs7 as DER, and not as PEM' },
@@ -143,14 +175,16 @@ export const convert: Command = {
     ...FORCE,
   },
   examples: [
-    'convert old.pfx --to pem --out server.pem',
-    'convert key.pem chain.pem --to pkcs12 --out server.p12',
+    'convert old.pfx --out server.pem',
+    'convert key.pem chain.pem --out server.p12',
     'convert store.jks --to pkcs8 --only keys',
   ],
   async run(args) {
-    const format = args.choice('to', FORMATS);
     const out = args.text('out');
+    const format = formatOf(args, out);
     if (!format) throw usageError(`Give --to, with one of: ${FORMATS.join(', ')}`);
+    if (format !== 'pkcs12' && args.text('alias') !== undefined)
+      throw usageError('--alias is for pkcs12');
     const binary = args.flag('der') || format === 'der' || format === 'pkcs12';
     if (format === 'pkcs1' && binary && encrypts(args))
       throw usageError('pkcs1 in DER cannot be encrypted. Use pkcs8');
@@ -158,6 +192,14 @@ export const convert: Command = {
       throw usageError('Give --out');
     if (out !== undefined) checkOutput(args, out);
     const contents = await gather(args, format);
+    if (
+      contents.privateKeys.length > 0 &&
+      args.text('to') === undefined &&
+      PUBLIC_NAME.test(out ?? '')
+    )
+      throw cannot(
+        `${out} would hold a private key. Choose what to keep with --only, or insist with --to`,
+      );
     const bytes = await encode(args, contents, format, binary);
     if (out === undefined) return void process.stdout.write(bytes);
     writeOutput(args, out, bytes, contents.privateKeys.length > 0);

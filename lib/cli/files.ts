@@ -6,6 +6,7 @@ import {
   lstatSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
@@ -17,6 +18,11 @@ const MAX_INPUT = 32 * 2 ** 20;
 export async function readInput(path: string): Promise<Buffer> {
   if (path === '-' && process.stdin.readableEnded)
     throw usageError('Standard input can be read only once');
+  if (path !== '-' && statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    throw new CliError(
+      EXIT.file,
+      `${path} is a directory. Name a file in it: tlscraft inspect lists them`,
+    );
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of (path === '-'

@@ -12,7 +12,7 @@ import { FORCE, type Arguments, type Command } from './command';
 import { checkOutput, replaceFile, writeOutput } from './files';
 import { renderPage, summarizeHello, summarizeHttp } from './hello-page';
 import { PASSWORD_OPTION, readIdentity } from './key-sources';
-import { print, toJson } from './output';
+import { print, printWarning, toJson } from './output';
 import { senderOf, Visitors } from './visitors';
 
 type Log = (event: object, text: string) => void;
@@ -54,7 +54,7 @@ class SpecSaver {
     this.log({ saved: file }, `Saved ${file}`);
     if (hello.serverName !== undefined) return;
     const advice = 'so the spec sends none. Visit by a name, not by an address';
-    print([[['red', 'tlscraft: '], `The hello has no server name, ${advice}`]], process.stderr);
+    printWarning(`The hello has no server name, ${advice}`);
   }
 
   onVisit(hello: ClientHello, socket: TLSSocket, recordings: Recording[]): void {

@@ -1,4 +1,5 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import { statSync } from 'node:fs';
 import {
   describeCertificate,
   type GeneralName,
@@ -7,6 +8,7 @@ import {
 } from '../pki';
 import { belongsTo } from '../pki/read/chain-order';
 import type { Command } from './command';
+import { inspectDirectory } from './inspect-directory';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';
 import { fields, report, type Line } from './output';
 
@@ -39,32 +41,46 @@ function certificateKeyText(certificate: X509Certificate): string {
 }
 
 /** Public facts only. No private key is ever printed. */
-function summarize({ format, certificates, privateKeys, publicKeys, requests, crls }: KeyMaterial) {
+function summarize({
+  format,
+  certificates,
+  privateKeys,
+  publicKeys,
+  requests,
+  crls,
+  aliases,
+}: KeyMaterial) {
   return {
     format,
     certificates: certificates.map((each) => ({
       ...describeCertificate(each),
       key: certificateKeyText(each),
       sha256: each.fingerprint256,
+      alias: aliases.get(each),
     })),
     privateKeys: privateKeys.map((key) => {
       const index = certificates.findIndex((each) => belongsTo(each, key));
-      return { key: keyText(key), certificate: index < 0 ? null : index };
+      return { key: keyText(key), certificate: index < 0 ? null : index, alias: aliases.get(key) };
     }),
-    publicKeys: publicKeys.map((key) => ({ key: keyText(key) })),
+    publicKeys: publicKeys.map((key) => ({ key: keyText(key), alias: aliases.get(key) })),
     requests: requests.map(({ subject, altNames, publicKey, signatureValid }) => ({
       subject,
       altNames,
       key: keyText(publicKey),
       signatureValid,
     })),
-    crls: crls.map(({ issuer, thisUpdate, nextUpdate, number, revoked }) => ({
-      issuer,
-      thisUpdate,
-      nextUpdate,
-      number,
-      revoked,
-    })),
+    crls: crls.map((crl) => {
+      const { issuer, thisUpdate, nextUpdate, number, revokedCount } = crl;
+      // Read only for --json.
+      return {
+        issuer,
+        thisUpdate,
+        nextUpdate,
+        number,
+        revokedCount,
+        revoked: { toJSON: () => crl.revoked },
+      };
+    }),
   };
 }
 
@@ -83,15 +99,19 @@ function sections<T>(
 export const inspect: Command = {
   name: 'inspect',
   operands: ['FILE'],
-  summary: 'Say what a key or certificate file holds',
+  summary: 'Say what a key or certificate file holds, or each file of a directory',
   options: PASSWORD_OPTION,
   examples: ['inspect server.p12', 'inspect chain.pem --json'],
   async run(args) {
-    const summary = summarize(await readKeyFile(args, args.operands[0] as string));
+    const path = args.operands[0] as string;
+    if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
+      return inspectDirectory(args, path);
+    const summary = summarize(await readKeyFile(args, path));
     const names = (list: GeneralName[]): string => list.map(generalNameText).join(', ');
     report(args, summary, [
       ...fields({ Format: summary.format }),
       ...sections('Certificate', summary.certificates, (each) => ({
+        Alias: each.alias,
         Subject: nameText(each.subject),
         Names: names(each.altNames),
         Issuer: nameText(each.issuer),
@@ -101,11 +121,15 @@ export const inspect: Command = {
         Serial: each.serialNumber,
         'SHA-256': each.sha256,
       })),
-      ...sections('Private key', summary.privateKeys, ({ key, certificate }) => ({
+      ...sections('Private key', summary.privateKeys, ({ key, certificate, alias }) => ({
+        Alias: alias,
         Key: key,
         Certificate: certificate === null ? 'none here' : `${certificate + 1}`,
       })),
-      ...sections('Public key', summary.publicKeys, ({ key }) => ({ Key: key })),
+      ...sections('Public key', summary.publicKeys, ({ key, alias }) => ({
+        Alias: alias,
+        Key: key,
+      })),
       ...sections('Request', summary.requests, (each) => ({
         Subject: nameText(each.subject),
         Names: names(each.altNames),
@@ -115,7 +139,7 @@ export const inspect: Command = {
       ...sections('CRL', summary.crls, (each) => ({
         Issuer: nameText(each.issuer),
         'Next update': each.nextUpdate?.toISOString(),
-        Revoked: `${each.revoked.length}`,
+        Revoked: `${each.revokedCount}`,
       })),
     ]);
   },

@@ -6,10 +6,20 @@ import { convert } from './convert';
 import { doctor } from './doctor';
 import { fingerprint } from './fingerprint';
 import { inspect } from './inspect';
-import { fields, print, type Line } from './output';
+import { fields, print, printWarning, type Line } from './output';
 import { tokenCommands } from './token';
+import { verify } from './verify';
 
-const COMMANDS = [doctor, fingerprint, connect, inspect, convert, ...caCommands, ...tokenCommands];
+const COMMANDS = [
+  doctor,
+  fingerprint,
+  connect,
+  inspect,
+  convert,
+  verify,
+  ...caCommands,
+  ...tokenCommands,
+];
 
 const EXIT_BY_CODE: [RegExp, number][] = [
   [
@@ -81,7 +91,7 @@ function reportFailure(
     code.startsWith('ERR_SSL') && reason
       ? `The handshake failed: ${reason}`
       : error.message || errors.map((each) => each.message).join('; ');
-  print([[['red', 'tlscraft: '], message.trim()]], process.stderr);
+  printWarning(message.trim());
   if (error instanceof CliError) return error.exitCode;
   return (
     EXIT_BY_CODE.find(([pattern]) => pattern.test(code))?.[1] ??

@@ -47,6 +47,9 @@ export function print(lines: Line[], stream: NodeJS.WriteStream = process.stdout
   stream.write(lines.map((line) => `${line.map(render).join('').trimEnd()}\n`).join(''));
 }
 
+export const printWarning = (text: string): void =>
+  print([[['red', 'tlscraft: '], text]], process.stderr);
+
 export function report(args: Arguments, json: unknown, lines: Line[]): void {
   if (args.flag('json')) process.stdout.write(`${toJson(json, 2)}\n`);
   else print(lines);

@@ -1,7 +1,8 @@
 // Secrets never come from the command line, which other users of the machine can read.
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { decodeText } from '../base/text';
+import { hasCode } from '../base/errors';
+import { asWindows1252, decodeText, firstLine, NOT_UNICODE } from '../base/text';
 import { CliError, EXIT, type Arguments, type Option } from './command';
 import { readInput } from './files';
 import { escapeText } from './output';
@@ -22,12 +23,21 @@ export const hasSecretFile = (args: Arguments, kind: Kind): boolean =>
 
 export const hasSecretVariable = (kind: Kind): boolean => Boolean(process.env[variableOf(kind)]);
 
-async function givenSecret(args: Arguments, kind: Kind): Promise<string | undefined> {
+/** The ways to read what was given. Only a file that is not in Unicode has two. */
+async function givenSecrets(args: Arguments, kind: Kind): Promise<(string | undefined)[]> {
   const file = args.text(`${kind}-file`);
-  return file === undefined
-    ? process.env[variableOf(kind)]
-    : decodeText(await readInput(file)).split(/\r?\n/)[0];
+  if (file === undefined) return [process.env[variableOf(kind)]];
+  const bytes = await readInput(file);
+  // A key may have been encrypted under the first, which loses the odd bytes.
+  return [
+    ...new Set(
+      [String, asWindows1252].map((decodeOther) => firstLine(decodeText(bytes, decodeOther))),
+    ),
+  ];
 }
+
+const notUnicode = (kind: Kind): CliError =>
+  new CliError(EXIT.secret, `The file of --${kind}-file ${NOT_UNICODE}`);
 
 async function prompt(kind: Kind, questions: string[]): Promise<string[]> {
   if (!process.stdin.isTTY) {
@@ -61,9 +71,17 @@ export async function withSecret<T>(
   owner: string,
   attempt: (secret: string | undefined) => T | Promise<T>,
 ): Promise<T> {
+  const [given, otherReading] = await givenSecrets(args, kind);
+  // A PIN is never guessed at.
+  if (otherReading !== undefined && kind === 'pin') throw notUnicode(kind);
   try {
-    return await attempt(await givenSecret(args, kind));
+    return await attempt(given);
   } catch (error) {
+    if (otherReading !== undefined && hasCode(error, 'WRONG_PASSWORD')) {
+      return (async () => attempt(otherReading))().catch((again: unknown) => {
+        throw hasCode(again, 'WRONG_PASSWORD') ? notUnicode(kind) : again;
+      });
+    }
     if (!/^ERR_TLSCRAFT_(PASSWORD|PIN)_REQUIRED$/.test((error as { code?: string }).code ?? ''))
       throw error;
     const [secret] = await prompt(kind, [`The ${kind === 'pin' ? 'PIN' : 'password'} of ${owner}`]);
@@ -77,7 +95,8 @@ export async function newPassword(
   owner: string,
   mayBeEmpty: boolean,
 ): Promise<string> {
-  const given = await givenSecret(args, kind);
+  const [given, otherReading] = await givenSecrets(args, kind);
+  if (otherReading !== undefined) throw notUnicode(kind);
   const [password = '', again] =
     given === undefined
       ? await prompt(kind, [`A new password for ${owner}`, 'The same again'])

@@ -65,7 +65,7 @@ function toDecision({ alert }: Refusal): number {
 
 class Verification {
   verifiers: readonly Verifier[] = [];
-  /** Kept for `requestCertificate`, which sets it to null first. */
+  /** Kept for `keepVerification`, which sets it to null first. */
   report: NativeVerification | null | undefined;
 
   constructor(private readonly connection: Connection) {
@@ -143,11 +143,16 @@ export function standingVerdict(connection: Connection): VerificationResult {
   return toVerificationResult(native().sessionVerdict(connection.id));
 }
 
-/** Returns the way to get the result of the connection's next verification, once listeners have had their say. */
+/** For `requestCertificate`. */
 export function watchNextVerification(connection: Connection): () => VerificationResult {
+  asksAfterHandshakes = true;
+  return keepVerification(connection);
+}
+
+/** Returns the way to get the result of the connection's next verification, once listeners have had their say. */
+export function keepVerification(connection: Connection): () => VerificationResult {
   const verification = Verification.of(connection);
   verification.report = null;
-  asksAfterHandshakes = true;
   return () => {
     if (!verification.report) return { valid: false, chain: [], errors: [] };
     const result = toVerificationResult(verification.report);

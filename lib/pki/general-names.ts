@@ -10,7 +10,7 @@ import { native, type NativeGeneralName } from './native';
 export type AltName =
   | string
   | { type: 'dns' | 'ip' | 'email' | 'uri'; value: string }
-  | { type: 'directoryName'; value: DistinguishedName }
+  | { type: 'directoryName'; value: DistinguishedName | NameDescription }
   /** Text is written as a UTF8String. Bytes are taken for DER. */
   | { type: 'otherName'; oid: string; value: string | Uint8Array };
 
@@ -135,7 +135,7 @@ export function namesAHost(text: string): boolean {
   return isIP(text) !== 0 || host === 'localhost' || Boolean(host?.includes('.'));
 }
 
-function describeAddress(bytes: Buffer): string {
+export function describeAddress(bytes: Buffer): string {
   if (bytes.length === 4) return bytes.join('.');
   const hex = bytes.toString('hex');
   if (bytes.length === 16)

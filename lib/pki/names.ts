@@ -1,6 +1,7 @@
 import * as der from '../base/der';
+import { Element } from '../base/der-reader';
 import { codedError } from '../base/errors';
-import { checkObject, checkString } from '../base/validate';
+import { checkList, checkObject, checkString } from '../base/validate';
 import type { NativeName } from './native';
 import { keyFor, keysOf } from './oids';
 
@@ -38,6 +39,7 @@ export type NameDescription = { [Name in AttributeName]?: string } & {
 
 export const MAX_COMMON_NAME = 64;
 
+export const PRINTABLE = /^[A-Za-z\d '()+,./:=?-]+$/;
 const ASCII = { tag: der.Tag.ia5String, pattern: /^[ -~]+$/, expected: 'ASCII text' };
 /** RFC 5280 wants UTF8String for all but these. */
 const SYNTAX: Record<
@@ -51,7 +53,7 @@ const SYNTAX: Record<
   },
   [ATTRIBUTES.serialNumber]: {
     tag: der.Tag.printableString,
-    pattern: /^[A-Za-z\d '()+,./:=?-]+$/,
+    pattern: PRINTABLE,
     expected: 'a PrintableString',
   },
   [ATTRIBUTES.domainComponent]: ASCII,
@@ -72,8 +74,46 @@ function encodeAttribute(oid: string, value: unknown, name: string): Buffer {
   return der.set(der.sequence(der.oid(oid), der.element(tag, Buffer.from(text))));
 }
 
-export function encodeName(name: DistinguishedName, field: string): Buffer {
-  checkObject(name, field);
+/** By a description's `attributes`, which a spread keeps. Text alone does not tell a name's string types. */
+const originals = new WeakMap<object, NativeName>();
+
+/** A field that differs from the attributes is an edit, and replaces its attribute. */
+function encodeDescribed({ attributes, ...fields }: NameDescription, field: string): Buffer {
+  const listed = checkList(
+    attributes,
+    `${field}.attributes`,
+    (each: { oid: string; value: string }, name) => {
+      checkObject(each, name);
+      return { oid: der.checkOid(each.oid, `${name}.oid`), value: each.value };
+    },
+  );
+  const edits = Object.entries(fields).filter(
+    ([key, value]) =>
+      listed.findLast(({ oid }) => oid === ATTRIBUTES[key as AttributeName])?.value !== value,
+  );
+  const original = originals.get(attributes);
+  if (edits.length === 0 && original && JSON.stringify(original) === JSON.stringify(listed))
+    return original.der;
+
+  const pending = new Map<string, Buffer>(
+    edits.map(([key, value]) => [
+      ATTRIBUTES[key as AttributeName] ?? key,
+      Element.read(encodeName({ [key]: value }, field)).content,
+    ]),
+  );
+  const edited = new Set(pending.keys());
+  const kept = listed.map(({ oid, value }) => {
+    const replacement = pending.get(oid);
+    pending.delete(oid);
+    return edited.has(oid) ? replacement : encodeAttribute(oid, value, `${field}.attributes`);
+  });
+  return der.sequenceOf([...kept, ...pending.values()]);
+}
+
+export function encodeName(given: DistinguishedName | NameDescription, field: string): Buffer {
+  checkObject(given, field);
+  if ('attributes' in given) return encodeDescribed(given, field);
+  const name = given;
   const named: string[] = keysOf(ATTRIBUTES);
   const others = Object.keys(name).filter((key) => !named.includes(key));
   const attributes = [...named, ...others].flatMap((key) => {
@@ -94,5 +134,6 @@ export function describeName(attributes: NativeName): NameDescription {
     if (name) description[name] = value;
     description.attributes.push({ oid, ...(name && { name }), value });
   }
+  originals.set(description.attributes, attributes);
   return description;
 }

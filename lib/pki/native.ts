@@ -2,7 +2,7 @@ import { binding } from '../runtime/binding';
 import type { NativeContext } from '../runtime/contexts';
 import type { NativeVerification } from '../runtime/verification';
 
-export type NativeName = { oid: string; value: string }[];
+export type NativeName = { oid: string; value: string }[] & { der: Buffer };
 
 export type NativeGeneralName =
   | { type: 'dns' | 'email' | 'uri' | 'registeredId'; value: string }
@@ -20,7 +20,6 @@ export interface NativeExtension {
 
 interface WithSubject {
   subject: NativeName;
-  subjectDer: Buffer;
   extensions: NativeExtension[];
 }
 
@@ -43,12 +42,11 @@ export interface NativeRevocationList {
   thisUpdate: Date | undefined;
   nextUpdate: Date | undefined;
   extensions: NativeExtension[];
-  revoked: { serialNumber: string; date: Date | undefined; extensions: NativeExtension[] }[];
 }
 
 export interface ContainerOutcome {
   format: 'pkcs7' | 'pkcs8' | 'pkcs12';
-  objects: { kind: 'certificate' | 'crl' | 'privateKey'; der: Buffer }[];
+  objects: { kind: 'certificate' | 'crl' | 'privateKey'; der: Buffer; alias?: string }[];
   mac: 'absent' | 'right' | 'wrong';
   /** How many encrypted parts the password did and did not open. */
   opened: number;
@@ -74,7 +72,7 @@ export interface VerifyParameters {
 interface PkiBinding {
   decodeCertificate(der: Buffer): NativeCertificate | undefined;
   decodeRequest(der: Buffer): NativeRequest | undefined;
-  decodeRevocationList(der: Buffer, withEntries: boolean): NativeRevocationList | undefined;
+  decodeRevocationList(der: Buffer): NativeRevocationList | undefined;
   objectSize(bytes: Buffer): number;
   openContainer(
     der: Buffer,
@@ -88,14 +86,19 @@ interface PkiBinding {
   ): Buffer | undefined;
   createPkcs12(contents: {
     pkcs8: Buffer | undefined;
-    leaf: Buffer | undefined;
-    chain: Buffer[];
+    /** The key's comes first, if `hasLeaf`. */
+    certificates: { der: Buffer; alias: string | undefined; trusted: boolean }[];
+    hasLeaf: boolean;
     password: string;
     friendlyName: string | undefined;
     legacy: boolean;
     iterations: number;
   }): Buffer;
-  makeStore(roots: Buffer[]): StoreHandle;
+  makeStore(
+    roots: Buffer[],
+    intermediates: Buffer[],
+    crls: { raw: Buffer; shell: Buffer }[],
+  ): StoreHandle;
   closeStore(store: StoreHandle): void;
   verifyChain(
     store: StoreHandle,

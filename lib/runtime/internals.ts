@@ -42,6 +42,8 @@ export interface TlsHandle {
   onerror: (error: Error) => void;
   onhandshakestart: (now: number) => void;
   onhandshakedone: () => void;
+  requestOCSP: () => void;
+  onocspresponse: (staple: Buffer | null | undefined) => void;
   onread: () => void;
 }
 

@@ -225,6 +225,17 @@ export class NodeSocket {
     this.handle.setVerifyMode(requestCert, rejectUnauthorized);
   }
 
+  /** A client. `listener` runs after the server's certificate, with nothing if it has no staple. */
+  requestStaple(listener: (staple: Buffer | null | undefined) => void): void {
+    const { handle } = this;
+    const { onocspresponse } = handle;
+    handle.requestOCSP();
+    handle.onocspresponse = (staple) => {
+      listener(staple);
+      onocspresponse.call(handle, staple);
+    };
+  }
+
   onHandshakeStart(listener: () => void): void {
     const { handle } = this;
     const { onhandshakestart } = handle;

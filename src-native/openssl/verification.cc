@@ -8,12 +8,15 @@ namespace {
 int RecordFault(int ok, X509_STORE_CTX* context) {
   // A nested context checks a CRL's issuer. Its failure comes back as a fault of the outer one.
   if (ok || X509_STORE_CTX_get0_parent_ctx(context)) return ok;
-  static_cast<std::vector<Fault>*>(X509_STORE_CTX_get_app_data(context))
-      ->push_back(Fault::CurrentOf(context));
+  FaultsSoFar(context).push_back(Fault::CurrentOf(context));
   return 1;
 }
 
 }  // namespace
+
+std::vector<Fault>& FaultsSoFar(X509_STORE_CTX* context) {
+  return *static_cast<std::vector<Fault>*>(X509_STORE_CTX_get_app_data(context));
+}
 
 std::vector<Fault> VerifyToEnd(X509_STORE_CTX* context) {
   std::vector<Fault> faults;

@@ -22,6 +22,8 @@ struct Fault {
 
 // Runs X509_verify_cert to its end, past any fault.
 std::vector<Fault> VerifyToEnd(X509_STORE_CTX* context);
+// During that call.
+std::vector<Fault>& FaultsSoFar(X509_STORE_CTX* context);
 
 // { chain: DER[], errors: { number, message, depth }[] }
 Napi::Object ToReport(Napi::Env env, STACK_OF(X509) * chain, const std::vector<Fault>& faults);

@@ -1,19 +1,15 @@
-// Opens PKCS#7, PKCS#12 and encrypted keys. lib/pki/containers.ts judges the outcome.
+// Opens PKCS#7, PKCS#12 and encrypted keys. lib/pki/read/containers.ts judges the outcome.
 #include <openssl/err.h>
 #include <openssl/pkcs12.h>
 
 #include "exports.h"
 #include "openssl/der.h"
+#include "pki/bags.h"
 #include "pki/passwords.h"
 
 namespace tlscraft {
 namespace {
 
-void FreeBags(STACK_OF(PKCS12_SAFEBAG) * bags) {
-  sk_PKCS12_SAFEBAG_pop_free(bags, PKCS12_SAFEBAG_free);
-}
-void FreeSafes(STACK_OF(PKCS7) * safes) { sk_PKCS7_pop_free(safes, PKCS7_free); }
-using Bags = Owned<STACK_OF(PKCS12_SAFEBAG), FreeBags>;
 using KeyInfo = Owned<PKCS8_PRIV_KEY_INFO, PKCS8_PRIV_KEY_INFO_free>;
 
 // Collects a container's objects as DER, and counts what became of its encrypted parts.
@@ -48,7 +44,7 @@ class Opening {
       mac_ = right ? "right" : "wrong";
       if (!right) NoteUnsupported();
     }
-    Owned<STACK_OF(PKCS7), FreeSafes> safes(PKCS12_unpack_authsafes(container));
+    Safes safes(PKCS12_unpack_authsafes(container));
     if (!safes) damaged_ = true;
     for (int i = 0; i < sk_PKCS7_num(safes.get()); i++) OpenSafe(sk_PKCS7_value(safes.get(), i));
   }
@@ -88,6 +84,7 @@ class Opening {
     Napi::Object entry = Napi::Object::New(env_);
     entry.Set("kind", kind);
     entry.Set("der", ToBuffer(env_, der));
+    if (alias_) entry.Set("alias", alias_.get());
     OPENSSL_cleanse(der.data(), der.size());
     Append(objects_, entry);
   }
@@ -139,6 +136,7 @@ class Opening {
   void OpenBags(const STACK_OF(PKCS12_SAFEBAG) * bags) {
     for (int i = 0; i < sk_PKCS12_SAFEBAG_num(bags); i++) {
       const PKCS12_SAFEBAG* bag = sk_PKCS12_SAFEBAG_value(bags, i);
+      alias_.reset(PKCS12_get_friendlyname(const_cast<PKCS12_SAFEBAG*>(bag)));
       switch (PKCS12_SAFEBAG_get_nid(bag)) {
         case NID_keyBag:
           Add("privateKey", PKCS12_SAFEBAG_get0_p8inf(bag), i2d_PKCS8_PRIV_KEY_INFO);
@@ -167,6 +165,8 @@ class Opening {
   Napi::Env env_;
   Napi::Array objects_;
   Passwords passwords_;
+  // Of the bag that is being opened.
+  OpenSslMemory<char> alias_;
   const char* mac_ = "absent";
   int opened_ = 0;
   int locked_ = 0;
@@ -224,36 +224,11 @@ Napi::Value DecryptPem(const Napi::CallbackInfo& info) {
   return result;
 }
 
-// PKCS12_create: (contents) => DER
-Napi::Value CreatePkcs12(const Napi::CallbackInfo& info) {
-  auto field = [&](const char* name) { return FieldOf(info[0], name); };
-  KeyPointer key = field("pkcs8").IsUndefined()
-                       ? nullptr
-                       : FromDer<KeyPointer>(ViewOf(field("pkcs8")), d2i_AutoPrivateKey);
-  X509Pointer leaf = field("leaf").IsUndefined() ? nullptr : CertificateOf(field("leaf"));
-  CertificateStack chain = CertificatesOf(field("chain"));
-  Pin password(StringOf(field("password")));
-  std::optional<std::string> name = OptionalStringOf(field("friendlyName"));
-  bool legacy = BoolOf(field("legacy"));
-  int iterations = Uint32Of(field("iterations"));
-  int cipher = legacy ? NID_pbe_WithSHA1And3_Key_TripleDES_CBC : NID_aes_256_cbc;
-  const char* text = password.value->c_str();
-  Owned<PKCS12, PKCS12_free> container(PKCS12_create(text, name ? name->c_str() : nullptr,
-                                                     key.get(), leaf.get(), chain.get(), cipher,
-                                                     cipher, iterations, -1, 0));
-  Check(info.Env(),
-        container && PKCS12_set_mac(container.get(), text, -1, nullptr, 16, iterations,
-                                    legacy ? EVP_sha1() : EVP_sha256()),
-        "PKCS12_create");
-  return ToBuffer(info.Env(), ToDer(container.get(), i2d_PKCS12));
-}
-
 }  // namespace
 
 void ExportContainers(Napi::Object exports) {
   Export<OpenContainer>(exports, "openContainer");
   Export<DecryptPem>(exports, "decryptPem");
-  Export<CreatePkcs12>(exports, "createPkcs12");
 }
 
 }  // namespace tlscraft

@@ -15,7 +15,6 @@ Napi::Value AlgorithmOf(Napi::Env env, const X509_ALGOR* algorithm) {
 Napi::Object WithSubject(Napi::Env env, const X509_NAME* subject) {
   Napi::Object description = Napi::Object::New(env);
   description.Set("subject", DescribeName(env, subject));
-  description.Set("subjectDer", ToBuffer(env, ToDer(subject, i2d_X509_NAME)));
   return description;
 }
 
@@ -56,28 +55,16 @@ Napi::Value DecodeRequest(const Napi::CallbackInfo& info) {
   return description;
 }
 
-// d2i_X509_CRL: (der, withEntries)
+// d2i_X509_CRL, less its entries
 Napi::Value DecodeRevocationList(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   auto list = FromDer<CrlPointer>(ViewOf(info[0]), d2i_X509_CRL);
   if (!list) return env.Undefined();
-  Napi::Array revoked = Napi::Array::New(env);
-  STACK_OF(X509_REVOKED)* entries = BoolOf(info[1]) ? X509_CRL_get_REVOKED(list.get()) : nullptr;
-  for (int i = 0; i < sk_X509_REVOKED_num(entries); i++) {
-    Napi::HandleScope scope(env);
-    const X509_REVOKED* entry = sk_X509_REVOKED_value(entries, i);
-    Napi::Object description = Napi::Object::New(env);
-    description.Set("serialNumber", DescribeInteger(env, X509_REVOKED_get0_serialNumber(entry)));
-    description.Set("date", DescribeTime(env, X509_REVOKED_get0_revocationDate(entry)));
-    description.Set("extensions", DescribeExtensions(env, X509_REVOKED_get0_extensions(entry)));
-    Append(revoked, description);
-  }
   Napi::Object description = Napi::Object::New(env);
   description.Set("issuer", DescribeName(env, X509_CRL_get_issuer(list.get())));
   description.Set("thisUpdate", DescribeTime(env, X509_CRL_get0_lastUpdate(list.get())));
   description.Set("nextUpdate", DescribeTime(env, X509_CRL_get0_nextUpdate(list.get())));
   description.Set("extensions", DescribeExtensions(env, X509_CRL_get0_extensions(list.get())));
-  description.Set("revoked", revoked);
   return description;
 }
 

@@ -73,6 +73,7 @@ Napi::Value DescribeName(Napi::Env env, const X509_NAME* name) {
     attribute.Set("value", TextOf(env, X509_NAME_ENTRY_get_data(entry)));
     Append(attributes, attribute);
   }
+  attributes.Set("der", ToBuffer(env, ToDer(name, i2d_X509_NAME)));
   return attributes;
 }
 

@@ -4,6 +4,7 @@
 #include "exports.h"
 #include "openssl/der.h"
 #include "openssl/verification.h"
+#include "pki/stored_crls.h"
 #include "runtime/handle.h"
 #include "runtime/secure_context.h"
 
@@ -13,11 +14,19 @@ namespace {
 struct Store {
   Owned<X509_STORE, X509_STORE_free> store;
   bool named_authorities = false;
+  CertificateStack intermediates;
+  StoredCrls crls;
 };
 
-void FreeCrls(STACK_OF(X509_CRL) * crls) { sk_X509_CRL_pop_free(crls, X509_CRL_free); }
+void FreeList(STACK_OF(X509_CRL) * crls) { sk_X509_CRL_free(crls); }
 
-// (roots) => handle
+CrlPointer CrlOf(Napi::Value der) {
+  auto crl = FromDer<CrlPointer>(ViewOf(der), d2i_X509_CRL);
+  if (!crl) Throw(der.Env(), "DAMAGED_FILE", "crls: An entry of a CRL is damaged");
+  return crl;
+}
+
+// (roots, intermediates, { raw, shell }[]) => handle
 Napi::Value MakeStore(const Napi::CallbackInfo& info) {
   auto made = std::make_shared<Store>();
   made->store.reset(X509_STORE_new());
@@ -26,6 +35,10 @@ Napi::Value MakeStore(const Napi::CallbackInfo& info) {
     Check(info.Env(), X509_STORE_add_cert(made->store.get(), CertificateOf(root).get()),
           "X509_STORE_add_cert");
   }
+  made->intermediates = CertificatesOf(info[1]);
+  for (Napi::Value crl : ElementsOf(info[2]))
+    made->crls.Add(CrlOf(FieldOf(crl, "raw")), CrlOf(FieldOf(crl, "shell")));
+  Check(info.Env(), made->crls.InstallOn(made->store.get()), "X509_STORE_CTX_init");
   return Handle<Store>::New(info.Env(), std::move(made));
 }
 
@@ -62,12 +75,14 @@ Napi::Value VerifyChain(const Napi::CallbackInfo& info) {
   auto roots = Handle<Store>::Of(info[0]);
   X509Pointer leaf = CertificateOf(FieldOf(info[1], "leaf"));
   CertificateStack intermediates = CertificatesOf(FieldOf(info[1], "intermediates"));
-  Owned<STACK_OF(X509_CRL), FreeCrls> crls(sk_X509_CRL_new_null());
-  for (Napi::Value der : ElementsOf(FieldOf(info[1], "crls"))) {
-    auto crl = FromDer<CrlPointer>(ViewOf(der), d2i_X509_CRL);
-    Check(env, crl && sk_X509_CRL_push(crls.get(), crl.get()) > 0, "d2i_X509_CRL");
-    static_cast<void>(crl.release());
-  }
+  Check(env, X509_add_certs(intermediates.get(), roots->intermediates.get(), X509_ADD_FLAG_UP_REF),
+        "X509_add_certs");
+  std::vector<CrlPointer> given;
+  std::vector<X509_CRL*> all = roots->crls.All();
+  for (Napi::Value der : ElementsOf(FieldOf(info[1], "crls")))
+    all.push_back(given.emplace_back(CrlOf(der)).get());
+  Owned<STACK_OF(X509_CRL), FreeList> crls(sk_X509_CRL_new_null());
+  for (X509_CRL* crl : all) Check(env, sk_X509_CRL_push(crls.get(), crl) > 0, "OPENSSL_sk_push");
   StoreContextPointer context(X509_STORE_CTX_new());
   Check(env,
         context &&

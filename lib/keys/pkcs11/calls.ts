@@ -75,7 +75,7 @@ export function* call<Name extends keyof Operations>(
   operation: Name,
   fields: Operations[Name][0],
 ): Task<Operations[Name][1]> {
-  return (yield { operation, ...fields });
+  return yield { operation, ...fields };
 }
 
 /** A session that is `retired` is not left to others who share it. */

@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { codedError } from '../../base/errors';
-import { decodeText } from '../../base/text';
+import { decodeText, firstLine, refuseOtherEncoding } from '../../base/text';
 import { checkChoice, checkString } from '../../base/validate';
 import { OBJECT_CLASSES, type ObjectType } from './constants';
 
@@ -56,9 +56,13 @@ function readPinFile(source: string): string {
     const path = source.startsWith('file:') ? fileURLToPath(source) : source;
     const stats = statSync(path);
     if (!stats.isFile() || stats.size > MAX_PIN_FILE) throw new Error('It is not a small file');
-    return decodeText(readFileSync(path)).split(/\r?\n/)[0] ?? '';
+    return firstLine(decodeText(readFileSync(path), refuseOtherEncoding));
   } catch (cause) {
-    throw codedError('PIN_REQUIRED', 'The file that pin-source names cannot be read', { cause });
+    throw codedError(
+      'PIN_REQUIRED',
+      'The file that pin-source names cannot be read as UTF-8 or UTF-16',
+      { cause },
+    );
   }
 }
 

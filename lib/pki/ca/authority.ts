@@ -1,22 +1,38 @@
-import type { KeyObject, X509Certificate } from 'node:crypto';
-import { certificateFromDer } from '../../base/certificates';
+import { KeyObject, type X509Certificate } from 'node:crypto';
+import type { Server } from 'node:tls';
+import { types } from 'node:util';
+import { certificateFromDer, toPem } from '../../base/certificates';
+import { certificateParts, serialText } from '../../base/der-reader';
 import { codedError } from '../../base/errors';
 import { checkOptions, warnIfSet } from '../../base/options';
 import { checkBoolean, checkChoice, checkString } from '../../base/validate';
+import { warn, warnOnce } from '../../base/warnings';
 import { startPairing } from '../../connection/pairing';
-import { isSameKey } from '../../keys/kinds';
+import type { Registration } from '../../connection/target';
 import type { PrivateKey } from '../../keys/types';
+import { setCertificates } from '../../runtime/contexts';
+import { certificateId, isIssuedBy, serialNumberOf } from '../ocsp/request';
+import { answerRequest, signResponse, type Standing } from '../ocsp/respond';
 import { OID, type RevocationReason } from '../oids';
+import { PASSWORD_OPTIONS, passwordIn } from '../password';
 import { decodeCertificate } from '../read/describe';
 import { describeExtensions } from '../read/describe-extensions';
-import { toCertificate, toCertificateList, toSerialNumber } from '../read/inputs';
+import { toAnySerialNumber, toCertificate, toCertificateList } from '../read/inputs';
 import type { RevocationList } from '../read/objects';
-import { createCertificate, DAY, encodeCertificate } from '../write/certificate';
+import {
+  CERTIFICATE_OPTIONS,
+  createCertificate,
+  DAY,
+  encodeCertificate,
+} from '../write/certificate';
 import { checkReason, createRevocationList } from '../write/crl';
 import { issuerFor, Signer, toSigningKey } from '../write/signing';
+import { Constraints } from './constraints';
+import { IssuedCertificate } from './issued';
 import { generateKey } from './keys';
 import { Minter, type SniCallback, type SniOptions } from './minting';
 import { privateKeyPem, Records } from './records';
+import { stapleFrom } from './stapling';
 import { FolderStorage, MemoryStorage } from './storage';
 import type {
   CreateAuthorityOptions,
@@ -32,6 +48,9 @@ const USAGES = {
   both: ['serverAuth', 'clientAuth'],
 };
 const NEW_ROOT_OPTIONS = ['subject', 'days', 'notAfter', 'pathLength', 'nameConstraints'] as const;
+const ISSUE_OPTIONS = CERTIFICATE_OPTIONS.filter(
+  (name) => name !== 'issuer' && name !== 'signingKey',
+);
 const KEY_IDENTIFIERS: string[] = [OID.subjectKeyIdentifier, OID.authorityKeyIdentifier];
 
 function folderAt(directory: unknown): FolderStorage {
@@ -47,6 +66,10 @@ export class CertificateAuthority {
   readonly #records: Records;
   readonly #issuing: { issuer: X509Certificate; signingKey: KeyObject | PrivateKey };
   readonly #intermediates: X509Certificate[];
+  readonly #constraints: Constraints;
+  /** A root that mkcert made, for one, may sign certificates only. */
+  readonly #signsCrls: boolean;
+  #staples = false;
   #defaultMinter: SniCallback | undefined;
   #publishing: Promise<unknown> = Promise.resolve();
 
@@ -56,7 +79,9 @@ export class CertificateAuthority {
     records: Records,
   ) {
     this.certificate = toCertificate(chain, 'certificate');
-    issuerFor(this.certificate, new Signer({ signingKey }), 'keyCertSign');
+    const { keyUsage } = issuerFor(this.certificate, new Signer({ signingKey }), 'keyCertSign');
+    this.#signsCrls = keyUsage?.includes('cRLSign') ?? true;
+    this.#constraints = new Constraints(chain);
     this.#issuing = { issuer: this.certificate, signingKey };
     this.#records = records;
     this.#intermediates = chain.filter((each) => !each.checkIssued(each));
@@ -67,31 +92,42 @@ export class CertificateAuthority {
     checkOptions(options, 'CertificateAuthority.create', [
       'directory',
       'keyType',
-      'password',
+      ...PASSWORD_OPTIONS,
       'signingKey',
+      'storeKey',
       'certificate',
       ...NEW_ROOT_OPTIONS,
     ]);
     const {
       directory,
-      password,
       subject = { commonName: 'tlscraft CA' },
       days,
       notAfter,
       pathLength,
       nameConstraints,
     } = options;
-    if (password !== undefined) checkString(password, 'password');
+    const password = passwordIn(options);
+    const isGiven = options.signingKey !== undefined;
+    const storeKey = !isGiven || checkBoolean(options.storeKey ?? false, 'storeKey');
     if (options.certificate !== undefined)
       warnIfSet(options, NEW_ROOT_OPTIONS, 'when a CA adopts a certificate');
-    if (options.signingKey !== undefined)
-      warnIfSet(options, ['keyType', 'password'], "beside a CA's signingKey");
+    if (isGiven)
+      warnIfSet(
+        options,
+        ['keyType', ...(storeKey ? [] : PASSWORD_OPTIONS)],
+        "beside a CA's signingKey",
+      );
+    else warnIfSet(options, ['storeKey'], 'without signingKey');
+    if (password === '')
+      warnIfSet(options, PASSWORD_OPTIONS, "when it is empty: the CA's key is not encrypted");
     const records = new Records(
       directory === undefined ? new MemoryStorage() : folderAt(directory),
     );
-    const ownKey =
-      options.signingKey === undefined ? await generateKey(options.keyType) : undefined;
-    const signingKey = ownKey ?? toSigningKey(options.signingKey, 'signingKey');
+    const signingKey = isGiven
+      ? toSigningKey(options.signingKey, 'signingKey')
+      : await generateKey(options.keyType);
+    if (storeKey && !(signingKey instanceof KeyObject))
+      throw codedError('INVALID_ARG_VALUE', 'storeKey needs a key that can be exported');
     const chain =
       options.certificate === undefined
         ? [
@@ -109,8 +145,8 @@ export class CertificateAuthority {
     const authority = new CertificateAuthority(chain, signingKey, records);
     await records.create(
       chain,
-      ownKey && privateKeyPem(ownKey, password),
-      await createRevocationList(authority.#issuing),
+      storeKey ? privateKeyPem(signingKey as KeyObject, password) : undefined,
+      authority.#signsCrls ? await createRevocationList(authority.#issuing) : undefined,
     );
     return authority;
   }
@@ -119,61 +155,41 @@ export class CertificateAuthority {
     directory: string,
     options: OpenAuthorityOptions = {},
   ): Promise<CertificateAuthority> {
-    checkOptions(options, 'CertificateAuthority.open', ['password', 'signingKey']);
+    checkOptions(options, 'CertificateAuthority.open', [...PASSWORD_OPTIONS, 'signingKey']);
     const records = new Records(folderAt(directory));
     const chain = await records.openChain();
+    await records.sweep();
     const signingKey =
       options.signingKey === undefined
-        ? await records.openKey(options.password)
+        ? await records.openKey(passwordIn(options))
         : toSigningKey(options.signingKey, 'signingKey');
     const authority = new CertificateAuthority(chain, signingKey, records);
     // A process may have died between recording a revocation and publishing it.
-    if (!(await authority.#isComplete(await records.publishedList())))
+    if (authority.#signsCrls && !(await authority.#isComplete(await records.publishedList())))
       await authority.revocationList();
     return authority;
   }
 
   /** Issues and records a certificate. It makes the key too, unless given `publicKey` or `request`. */
   async issue(options: IssueOptions): Promise<Identity> {
-    checkOptions(options, 'issue', [
-      'usage',
-      'subject',
-      'altNames',
-      'publicKey',
-      'request',
-      'keyType',
-      'storeKey',
-      'days',
-      'notBefore',
-      'notAfter',
-      'crlUrls',
-      'extensions',
-    ]);
-    const { subject, altNames, request, days, notBefore, notAfter, crlUrls, extensions } = options;
-    const extendedKeyUsage =
+    checkOptions(options, 'issue', [...ISSUE_OPTIONS, 'usage', 'keyType', 'storeKey']);
+    const usage =
       USAGES[checkChoice(options.usage ?? 'server', 'usage', ['server', 'client', 'both'])];
+    const { extendedKeyUsage = options.ca && !options.usage ? [] : usage } = options;
+    if (options.extendedKeyUsage) warnIfSet(options, ['usage'], 'beside extendedKeyUsage');
     const storeKey = checkBoolean(options.storeKey ?? true, 'storeKey');
     const key =
-      options.publicKey === undefined && request === undefined
+      options.publicKey === undefined && options.request === undefined
         ? await generateKey(options.keyType)
         : undefined;
     if (!key) warnIfSet(options, ['keyType'], 'beside publicKey or request');
-    const fields = {
-      subject,
-      altNames,
-      request,
-      days,
-      notBefore,
-      notAfter,
-      crlUrls,
-      extensions,
+    const der = await encodeCertificate({
+      ...options,
+      ...this.#issuing,
       extendedKeyUsage,
-    };
-    return this.#record(
-      await createCertificate({ ...this.#issuing, ...fields, publicKey: key ?? options.publicKey }),
-      key,
-      storeKey,
-    );
+      publicKey: key ?? options.publicKey,
+    });
+    return this.#record(certificateFromDer(der), key, storeKey);
   }
 
   /** Issues the same names, key and extensions again. The old certificate stays valid. */
@@ -182,9 +198,9 @@ export class CertificateAuthority {
     options: Pick<IssueOptions, 'days' | 'notAfter'> = {},
   ): Promise<Identity> {
     checkOptions(options, 'renew', ['days', 'notAfter']);
-    const old = await this.#issued(certificate);
+    const { certificate: old } = await this.#issued(certificate);
     if (this.isRevoked(old)) throw codedError('REVOKED', 'A revoked certificate cannot be renewed');
-    const { subjectDer, extensions, notBefore, notAfter } = decodeCertificate(old);
+    const { subject, extensions, notBefore, notAfter } = decodeCertificate(old);
     const { days = Math.max(Math.round((notAfter.getTime() - notBefore.getTime()) / DAY), 1) } =
       options;
     const der = await encodeCertificate(
@@ -196,7 +212,7 @@ export class CertificateAuthority {
           ({ oid }) => !KEY_IDENTIFIERS.includes(oid),
         ),
       },
-      { name: subjectDer, publicKey: old.publicKey, altNames: undefined },
+      { name: subject.der, publicKey: old.publicKey, altNames: undefined },
     );
     return this.#record(
       certificateFromDer(der),
@@ -212,12 +228,15 @@ export class CertificateAuthority {
   ): Promise<RevocationList> {
     checkOptions(options, 'revoke', ['reason']);
     const reason = checkReason(options.reason, 'reason');
-    const { serialNumber, publicKey } = await this.#issued(certificate);
+    this.#checkSignsCrls();
+    const { serialNumber, keyBits } = await this.#issued(certificate);
     const revocation = { date: new Date(), reason };
     await this.#records.addRevocation(serialNumber, revocation);
     // Renewals share the key, and are of as much use to whoever has it.
-    for (const other of reason === 'keyCompromise' ? await this.list() : []) {
-      if (isSameKey(other.certificate.publicKey, publicKey))
+    for (const other of reason === 'keyCompromise'
+      ? (await this.#records.allIssued()).values()
+      : []) {
+      if (other.keyBits.equals(keyBits))
         await this.#records.addRevocation(other.serialNumber, revocation);
     }
     return this.revocationList();
@@ -225,7 +244,7 @@ export class CertificateAuthority {
 
   /** Asks the records as they are now, so it sees what another process has revoked. */
   isRevoked(certificate: X509Certificate | string): boolean {
-    return this.#records.isRevoked(serialNumberOf(certificate));
+    return this.#records.isRevoked(serialTextOf(certificate));
   }
 
   /** Signs and publishes a fresh CRL. Call it again before its `nextUpdate`, in 30 days. */
@@ -236,8 +255,48 @@ export class CertificateAuthority {
   }
 
   /** Everything that `issue` and `renew` have made, oldest first. */
-  list(): Promise<IssuedRecord[]> {
-    return this.#records.list();
+  async list(): Promise<IssuedRecord[]> {
+    return (await this.#records.list()).map(({ issued, ...standing }) => ({
+      serialNumber: issued.serialNumber,
+      get certificate() {
+        return issued.certificate;
+      },
+      ...standing,
+    }));
+  }
+
+  /** Answers an OCSP request in DER, or speaks of one of its certificates unasked. An answer lasts a day. */
+  async ocspResponse(requestOrCertificate: Uint8Array | X509Certificate | string): Promise<Buffer> {
+    const standingOf = async (serial: bigint, isOurs = false): Promise<Standing> => {
+      const serialNumber = serialText(serial);
+      if (!isOurs && !this.#records.hasIssued(serialNumber)) return undefined;
+      return (
+        (this.#records.isRevoked(serialNumber) && (await this.#records.revocation(serialNumber))) ||
+        'good'
+      );
+    };
+    if (
+      types.isUint8Array(requestOrCertificate) &&
+      !holdsCertificate(Buffer.from(requestOrCertificate))
+    )
+      return answerRequest(this.#issuing, requestOrCertificate, (serial) => standingOf(serial));
+    const certificate = isSerialNumber(requestOrCertificate)
+      ? (await this.#issued(requestOrCertificate as string)).certificate
+      : toCertificate(requestOrCertificate, 'certificate');
+    // By its signature, since a minted certificate has no record.
+    if (!isIssuedBy(certificate, this.certificate))
+      throw codedError('NOT_ISSUED', 'This CA did not issue that certificate');
+    const serial = serialNumberOf(certificate);
+    return signResponse(this.#issuing, [
+      [certificateId(this.certificate, serial), await standingOf(serial, true)],
+    ]);
+  }
+
+  /** Makes a server staple this CA's answers. Call it before the server's first connection. */
+  staple(server: Server): Registration {
+    const registration = stapleFrom(this, server);
+    this.#staples = true;
+    return registration;
   }
 
   /**
@@ -261,7 +320,13 @@ export class CertificateAuthority {
   #minter(options: SniOptions): SniCallback {
     checkOptions(options, 'sniCallback', ['cacheSize', 'allow', 'keyType']);
     const intermediates = this.#intermediates.map(({ raw }) => raw);
-    return new Minter(this.#issuing, intermediates, { ...options }).callback;
+    return new Minter(this.#issuing, intermediates, { ...options }, (leaf, context) => {
+      const violation = this.#constraints.violationBy(leaf);
+      if (violation)
+        warnOnce('OUTSIDE_CONSTRAINTS', `Clients will refuse a minted certificate. ${violation}`);
+      // Node names a context's certificate in 'OCSPRequest' only if it has read it itself.
+      if (this.#staples) setCertificates(context, toPem('CERTIFICATE', leaf));
+    }).callback;
   }
 
   async #record(
@@ -269,6 +334,12 @@ export class CertificateAuthority {
     privateKey: KeyObject | undefined,
     storeKey: boolean,
   ): Promise<Identity> {
+    const violation = this.#constraints.violationBy(certificate.raw);
+    if (violation)
+      warn(
+        'OUTSIDE_CONSTRAINTS',
+        `Verifiers will refuse the certificate ${certificate.serialNumber}. ${violation}`,
+      );
     const key = privateKey && privateKeyPem(privateKey);
     const cert = [certificate, ...this.#intermediates].join('');
     const identity = {
@@ -281,15 +352,23 @@ export class CertificateAuthority {
     return { ...identity, ...(paths && { paths }) };
   }
 
-  async #issued(certificate: X509Certificate | string): Promise<X509Certificate> {
+  async #issued(certificate: X509Certificate | string): Promise<IssuedCertificate> {
     const given = isSerialNumber(certificate)
       ? undefined
       : toCertificate(certificate, 'certificate');
-    const issued = await this.#records.issued(serialNumberOf(given ?? certificate));
+    const issued = await this.#records.issued(serialTextOf(given ?? certificate));
     if (given && !given.raw.equals(issued.raw)) {
       throw codedError('NOT_ISSUED', 'This CA did not issue that certificate');
     }
     return issued;
+  }
+
+  #checkSignsCrls(): void {
+    if (!this.#signsCrls)
+      throw codedError(
+        'UNSUPPORTED',
+        "This CA's certificate lacks the key usage cRLSign, so it can issue and cannot revoke",
+      );
   }
 
   async #isComplete(crl: RevocationList | undefined): Promise<boolean> {
@@ -304,11 +383,12 @@ export class CertificateAuthority {
 
   /** Another process may publish a longer list just before ours lands, so we check afterwards. */
   async #publish(): Promise<RevocationList> {
+    this.#checkSignsCrls();
     for (;;) {
-      const revoked = [];
-      for (const serialNumber of await this.#records.serialNumbers('revoked')) {
-        revoked.push({ serialNumber, ...(await this.#records.revocation(serialNumber)) });
-      }
+      const revoked = [...(await this.#records.allRevoked())].map(([serialNumber, revocation]) => ({
+        serialNumber,
+        ...revocation,
+      }));
       const next = ((await this.#records.publishedList())?.number ?? 0n) + 1n;
       const crl = await createRevocationList({
         ...this.#issuing,
@@ -325,11 +405,21 @@ export class CertificateAuthority {
 const isSerialNumber = (value: unknown): boolean =>
   typeof value === 'string' && !value.includes('-----');
 
-/** As Node prints it: upper-case hex, in whole bytes. */
-function serialNumberOf(certificate: unknown): string {
-  const serial = isSerialNumber(certificate)
-    ? certificate
-    : toCertificate(certificate, 'certificate').serialNumber;
-  const hex = toSerialNumber(serial, 'The serial number').toString(16).toUpperCase();
-  return hex.length % 2 === 1 ? `0${hex}` : hex;
+function serialTextOf(certificate: unknown): string {
+  return serialText(
+    isSerialNumber(certificate)
+      ? toAnySerialNumber(certificate, 'The serial number')
+      : serialNumberOf(toCertificate(certificate, 'certificate')),
+  );
+}
+
+function holdsCertificate(bytes: Buffer): boolean {
+  try {
+    return (
+      bytes.toString('latin1', 0, 27) === '-----BEGIN CERTIFICATE-----' ||
+      Boolean(certificateParts(bytes))
+    );
+  } catch {
+    return false;
+  }
 }

@@ -1,18 +1,13 @@
 // The folder's format. Each record is a file that is written once, so writers need no lock.
 import type { KeyObject, X509Certificate } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codedError } from '../../base/errors';
 import { decodeText } from '../../base/text';
-import { decodeCertificate } from '../read/describe';
-import {
-  checkDate,
-  toCertificate,
-  toCertificateList,
-  toPrivateKey,
-  toRevocationLists,
-} from '../read/inputs';
+import { checkDate, toCertificateList, toPrivateKey, toRevocationLists } from '../read/inputs';
 import type { RevocationList } from '../read/objects';
 import { damaged } from '../read/pem';
 import { checkReason } from '../write/crl';
+import { IssuedCertificate } from './issued';
 import type { Storage } from './storage';
 import type { Identity, IssuedRecord, Revocation } from './types';
 
@@ -37,19 +32,32 @@ export function privateKeyPem(key: KeyObject, passphrase?: string): string {
     .toString();
 }
 
+export interface Entry extends Pick<IssuedRecord, 'status' | 'revocation'> {
+  issued: IssuedCertificate;
+}
+
+/** Enough to keep the disk busy, and few enough to leave libuv's pool to others in between. */
+const READS_AT_ONCE = 32;
+
 export class Records {
+  /** What has been read. A record never changes, so only the folder's list of names is read again. */
+  private readonly index = {
+    issued: new Map<string, IssuedCertificate>(),
+    revoked: new Map<string, Revocation | undefined>(),
+  };
+
   constructor(private readonly storage: Storage) {}
 
   /** The marker comes last, so that a CA that was cut short never opens. */
   async create(
     chain: X509Certificate[],
     key: string | undefined,
-    crl: RevocationList,
+    crl: RevocationList | undefined,
   ): Promise<void> {
     const files = Object.entries({
       [CERTIFICATE]: chain.join(''),
       [KEY]: key,
-      [CRL]: crl.toString(),
+      [CRL]: crl?.toString(),
       [MARKER]: `${JSON.stringify({ version: FORMAT_VERSION })}\n`,
     });
     const exists = (name: string): Error =>
@@ -92,8 +100,9 @@ export class Records {
     key: string | undefined,
   ): Promise<Identity['paths']> {
     const [certName, keyName] = [`issued/${serialNumber}.pem`, `issued/${serialNumber}.key`];
-    if (key) await this.storage.create(keyName, key);
-    if (!(await this.storage.create(certName, cert)))
+    const isNew =
+      !this.hasIssued(serialNumber) && (!key || (await this.storage.create(keyName, key)));
+    if (!isNew || !(await this.storage.create(certName, cert)))
       throw codedError('CA_EXISTS', `${this.placeOf(certName)} exists`);
     const path = this.storage.pathOf(certName);
     return path === undefined
@@ -101,7 +110,11 @@ export class Records {
       : { cert: path, ...(key && { key: this.storage.pathOf(keyName) }) };
   }
 
-  async issued(serialNumber: string): Promise<X509Certificate> {
+  hasIssued(serialNumber: string): boolean {
+    return this.storage.has(`issued/${serialNumber}.pem`);
+  }
+
+  async issued(serialNumber: string): Promise<IssuedCertificate> {
     const name = `issued/${serialNumber}.pem`;
     const bytes = await this.storage.read(name);
     if (!bytes)
@@ -109,7 +122,7 @@ export class Records {
         'NOT_ISSUED',
         `This CA has issued no certificate with the serial number ${serialNumber}`,
       );
-    return toCertificate(bytes, this.placeOf(name));
+    return new IssuedCertificate(serialNumber, bytes, this.placeOf(name));
   }
 
   async issuedKey(serialNumber: string): Promise<KeyObject | undefined> {
@@ -123,19 +136,34 @@ export class Records {
     return names.flatMap((name) => /^([\dA-F]+)\.(pem|json)$/.exec(name)?.[1] ?? []).sort();
   }
 
-  async list(): Promise<IssuedRecord[]> {
-    const dated: [number, IssuedRecord][] = [];
-    for (const serialNumber of await this.serialNumbers('issued')) {
-      const certificate = await this.issued(serialNumber);
-      const revocation = await this.revocation(serialNumber);
-      const { notBefore, notAfter } = decodeCertificate(certificate);
-      const status = revocation ? 'revoked' : notAfter.getTime() < Date.now() ? 'expired' : 'valid';
-      dated.push([
-        notBefore.getTime(),
-        { serialNumber, certificate, status, ...(revocation && { revocation }) },
-      ]);
-    }
-    return dated.sort(([a], [b]) => a - b).map(([, record]) => record);
+  allIssued(): Promise<Map<string, IssuedCertificate>> {
+    return this.readAll('issued', this.index.issued, (serialNumber) => this.issued(serialNumber));
+  }
+
+  allRevoked(): Promise<Map<string, Revocation | undefined>> {
+    return this.readAll('revoked', this.index.revoked, (serialNumber) =>
+      this.revocation(serialNumber),
+    );
+  }
+
+  /** Oldest first. */
+  async list(): Promise<Entry[]> {
+    const [issued, revoked, now] = [await this.allIssued(), await this.allRevoked(), Date.now()];
+    return [...issued.values()]
+      .sort((first, second) => first.notBefore.getTime() - second.notBefore.getTime())
+      .map((each) => {
+        const revocation = revoked.get(each.serialNumber);
+        const status = revocation ? 'revoked' : each.notAfter.getTime() < now ? 'expired' : 'valid';
+        return {
+          issued: each,
+          status,
+          ...(revocation && { revocation: { ...revocation, date: new Date(revocation.date) } }),
+        };
+      });
+  }
+
+  async sweep(): Promise<void> {
+    await Promise.all(['.', 'issued', 'revoked'].map((folder) => this.storage.sweep(folder)));
   }
 
   /** The first revocation stands. */
@@ -166,6 +194,23 @@ export class Records {
 
   publish(crl: RevocationList): Promise<void> {
     return this.storage.replace(CRL, crl.toString());
+  }
+
+  private async readAll<T>(
+    folder: 'issued' | 'revoked',
+    known: Map<string, T>,
+    read: (serialNumber: string) => Promise<T>,
+  ): Promise<Map<string, T>> {
+    const serialNumbers = await this.serialNumbers(folder);
+    const unread = serialNumbers.filter((each) => !known.has(each));
+    for (let at = 0; at < unread.length; at += READS_AT_ONCE) {
+      await Promise.all(
+        unread.slice(at, at + READS_AT_ONCE).map(async (each) => known.set(each, await read(each))),
+      );
+      // Storage in memory would never let the event loop turn.
+      await nextTurn();
+    }
+    return new Map(serialNumbers.map((each) => [each, known.get(each) as T]));
   }
 
   private placeOf(name: string): string {

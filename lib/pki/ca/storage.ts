@@ -1,8 +1,9 @@
 // Where a CA keeps its files. Names are fixed, or made from serial numbers, and never from input.
 import { randomUUID } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { link, mkdir, open, readdir, readFile, rename, rm } from 'node:fs/promises';
+import { existsSync, readFile } from 'node:fs';
+import { link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
 
 export interface Storage {
   /** Undefined for memory. */
@@ -14,12 +15,16 @@ export interface Storage {
   create(name: string, content: string): Promise<boolean>;
   /** All or nothing. */
   replace(name: string, content: string): Promise<void>;
+  /** Removes what a killed writer has left, which may be a key. A live one starts again. */
+  sweep(folder: string): Promise<void>;
 }
 
 export class MemoryStorage implements Storage {
   private readonly files = new Map<string, string>();
 
   pathOf(): undefined {}
+
+  async sweep(): Promise<void> {}
 
   has(name: string): boolean {
     return this.files.has(name);
@@ -46,6 +51,11 @@ export class MemoryStorage implements Storage {
     return Promise.resolve();
   }
 }
+
+/** It takes half the time of the one in fs/promises. */
+const readWhole = promisify(readFile);
+const TEMPORARY = /^\.[\da-f-]{36}\.tmp$/;
+const MAX_WRITE_TRIES = 100;
 
 /** Turns one kind of failure into a value. */
 function onCode<T>(code: string, value: T): (error: NodeJS.ErrnoException) => T {
@@ -78,7 +88,7 @@ export class FolderStorage implements Storage {
   }
 
   read(name: string): Promise<Buffer | undefined> {
-    return readFile(this.pathOf(name)).catch(onCode('ENOENT', undefined));
+    return readWhole(this.pathOf(name)).catch(onCode('ENOENT', undefined));
   }
 
   list(folder: string): Promise<string[]> {
@@ -94,7 +104,26 @@ export class FolderStorage implements Storage {
     return this.write(name, content, rename);
   }
 
+  async sweep(folder: string): Promise<void> {
+    for (const name of (await this.list(folder)).filter((each) => TEMPORARY.test(each))) {
+      // Whoever may only read the folder leaves it to the next who may write.
+      await rm(this.pathOf(join(folder, name))).catch(() => {});
+    }
+  }
+
   private async write(name: string, content: string, publish: typeof rename): Promise<void> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.writeOnce(name, content, publish);
+      } catch (error) {
+        // Another process has swept the temporary file away.
+        if ((error as NodeJS.ErrnoException).code !== 'ENOENT' || tries === MAX_WRITE_TRIES)
+          throw error;
+      }
+    }
+  }
+
+  private async writeOnce(name: string, content: string, publish: typeof rename): Promise<void> {
     const path = this.pathOf(name);
     const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
     // An EEXIST from here means a file in the folder's place, and must not read as "recorded".

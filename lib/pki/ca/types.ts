@@ -2,14 +2,14 @@ import type { KeyObject, X509Certificate } from 'node:crypto';
 import type { KeyType } from '../../keys/key-types';
 import type { PrivateKey } from '../../keys/types';
 import type { RevocationReason } from '../oids';
+import type { PasswordOptions } from '../password';
 import type { CertificateInput, KeyInput, OneOrMany } from '../read/inputs';
 import type { CertificateOptions } from '../write/certificate';
 
-export interface OpenAuthorityOptions {
-  /** The CA's key, if it is not in the folder: in an engine, for example. It is never stored. */
+/** The password encrypts the CA's key in the folder. */
+export interface OpenAuthorityOptions extends PasswordOptions {
+  /** The CA's key, if it is not in the folder: in a token, for example. */
   signingKey?: KeyInput | PrivateKey;
-  /** Encrypts the CA's key in the folder. */
-  password?: string;
 }
 
 export interface CreateAuthorityOptions
@@ -22,21 +22,12 @@ export interface CreateAuthorityOptions
   keyType?: KeyType;
   /** An existing CA certificate and its chain, to use with `signingKey` in place of a new root. */
   certificate?: OneOrMany<CertificateInput>;
+  /** Keeps `signingKey` in the folder, as a key that the CA makes is. The default is false. */
+  storeKey?: boolean;
 }
 
-export interface IssueOptions extends Pick<
-  CertificateOptions,
-  | 'subject'
-  | 'altNames'
-  | 'publicKey'
-  | 'request'
-  | 'days'
-  | 'notBefore'
-  | 'notAfter'
-  | 'crlUrls'
-  | 'extensions'
-> {
-  /** The default is `server`. */
+export interface IssueOptions extends Omit<CertificateOptions, 'issuer' | 'signingKey'> {
+  /** A short way to give `extendedKeyUsage`. The default is `server`, or none for a CA. */
   usage?: 'server' | 'client' | 'both';
   /** For the key that is made when there is neither `publicKey` nor `request`. */
   keyType?: KeyType;
@@ -64,6 +55,7 @@ export interface Revocation {
 
 export interface IssuedRecord {
   serialNumber: string;
+  /** Decoded at first use. */
   certificate: X509Certificate;
   status: 'valid' | 'expired' | 'revoked';
   revocation?: Revocation;

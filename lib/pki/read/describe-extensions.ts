@@ -31,6 +31,7 @@ export interface DescribedExtensions {
   crlUrls: string[];
   ocspUrls: string[];
   issuerUrls: string[];
+  mustStaple: boolean;
   subjectKeyIdentifier: Buffer | undefined;
   authorityKeyIdentifier: Buffer | undefined;
   /** Every extension, known or not, in order. */
@@ -51,7 +52,6 @@ interface Decoded {
   subjectKeyIdentifier: Buffer;
   authorityKeyIdentifier: Buffer;
   crlNumber: string;
-  reasonCode: Buffer;
 }
 
 export function decodedIn<Name extends keyof Decoded>(
@@ -60,6 +60,9 @@ export function decodedIn<Name extends keyof Decoded>(
 ): Decoded[Name] | undefined {
   return extensions.find(({ oid }) => oid === OID[name])?.decoded as Decoded[Name] | undefined;
 }
+
+/** The integer 5, in the list of TLS extensions that a certificate demands. */
+export const STATUS_REQUEST = Buffer.of(2, 1, 5);
 
 const describeAll = (names: NativeGeneralName[] = []): GeneralName[] =>
   names.map(describeGeneralName);
@@ -90,6 +93,9 @@ export function describeExtensions(extensions: NativeExtension[]): DescribedExte
     crlUrls: urlsIn(decodedIn(extensions, 'crlDistributionPoints')?.flat() ?? []),
     ocspUrls: urlsFor(OID.ocsp),
     issuerUrls: urlsFor(OID.caIssuers),
+    mustStaple: extensions.some(
+      ({ oid, value }) => oid === OID.tlsFeature && value.includes(STATUS_REQUEST),
+    ),
     subjectKeyIdentifier: decodedIn(extensions, 'subjectKeyIdentifier'),
     authorityKeyIdentifier: decodedIn(extensions, 'authorityKeyIdentifier'),
     extensions: extensions.map(({ oid, name, critical, value }) => ({

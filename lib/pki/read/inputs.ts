@@ -110,19 +110,34 @@ export function checkDate(value: unknown, name: string): Date {
 export type SerialNumber = bigint | number | string | Uint8Array;
 
 /** A string is hex, with or without colons. */
-export function toSerialNumber(input: unknown, name: string): bigint {
-  const hex = types.isUint8Array(input)
+function parseSerialNumber(input: unknown): bigint | undefined {
+  if (typeof input === 'bigint') return input;
+  if (Number.isSafeInteger(input)) return BigInt(input as number);
+  const text = types.isUint8Array(input)
     ? Buffer.from(input).toString('hex')
     : typeof input === 'string'
-      ? input.replace(/^0x|:/gi, '')
-      : undefined;
-  let serial =
-    typeof input === 'bigint' ? input : Number.isSafeInteger(input) ? BigInt(input as number) : 0n;
-  if (hex !== undefined && /^[\da-f]{1,128}$/i.test(hex)) serial = BigInt(`0x${hex}`);
-  // RFC 5280, 4.1.2.2: at most 20 bytes, with the sign.
+      ? input
+      : '';
+  const [, minus, hex] = /^(-?)(?:0x)?([\da-f]{1,128})$/i.exec(text.replaceAll(':', '')) ?? [];
+  return hex === undefined ? undefined : BigInt(`0x${hex}`) * (minus ? -1n : 1n);
+}
+
+/** For a new certificate. RFC 5280, 4.1.2.2 allows 20 bytes, with the sign. */
+export function toSerialNumber(input: unknown, name: string): bigint {
+  const serial = parseSerialNumber(input) ?? 0n;
   if (serial > 0n && serial < 2n ** 159n) return serial;
   throw codedError(
     'INVALID_ARG_VALUE',
     `${name} must be positive and below 2^159, as hex, a bigint or bytes`,
+  );
+}
+
+/** Of a certificate that exists, whose issuer may have broken those rules. */
+export function toAnySerialNumber(input: unknown, name: string): bigint {
+  const serial = parseSerialNumber(input);
+  if (serial !== undefined && BigInt.asIntN(520, serial) === serial) return serial;
+  throw codedError(
+    'INVALID_ARG_VALUE',
+    `${name} must be hex, a bigint or bytes, of up to 64 bytes`,
   );
 }

@@ -5,6 +5,7 @@ import { passwordError } from './containers';
 import { damaged } from './pem';
 
 interface JksEntry {
+  alias: string;
   cert?: { value: Uint8Array };
   chain?: { value: Uint8Array }[];
   protectedPrivateKey?: Uint8Array;
@@ -49,15 +50,18 @@ export function readJks(
   bytes: Buffer,
   password: string | undefined,
   keyPassword = password,
-): { certificates: Buffer[]; privateKeys: KeyObject[] } {
+): {
+  certificates: { der: Buffer; alias?: string }[];
+  privateKeys: { key: KeyObject; alias: string }[];
+} {
   // Loaded late, since it is large and few files need it.
   const jks = loadDependency('jks-js') as JksLibrary;
   const entries = succeeds(() => jks.parseJks(bytes));
   if (!entries) throw damaged(PLACE);
-  const keys = entries.flatMap(({ protectedPrivateKey }) =>
-    protectedPrivateKey ? [decryptKey(jks, protectedPrivateKey, keyPassword)] : [],
+  const keys = entries.flatMap(({ protectedPrivateKey, alias }) =>
+    protectedPrivateKey ? [{ key: decryptKey(jks, protectedPrivateKey, keyPassword), alias }] : [],
   );
-  const privateKeys = keys.filter((key) => key !== undefined);
+  const privateKeys = keys.flatMap(({ key, alias }) => (key ? { key, alias } : []));
   if (!succeeds(() => jks.parseJks(bytes, password))) {
     throw privateKeys.length > 0 && keyPassword === password
       ? damaged(PLACE)
@@ -65,8 +69,11 @@ export function readJks(
   }
   if (privateKeys.length < keys.length)
     throw passwordError('A key in the Java key store', keyPassword);
-  const certificates = entries
-    .flatMap(({ cert, chain = [] }) => (cert ? [cert] : chain))
-    .map(({ value }) => Buffer.from(value));
+  const certificates = entries.flatMap(({ cert, chain = [], alias }) =>
+    (cert ? [cert] : chain).map(({ value }, index) => ({
+      der: Buffer.from(value),
+      alias: index === 0 ? alias : undefined,
+    })),
+  );
   return { certificates, privateKeys };
 }

@@ -1,29 +1,24 @@
-import {
-  createPrivateKey,
-  createPublicKey,
-  type KeyObject,
-  type X509Certificate,
-} from 'node:crypto';
+import type { KeyObject, X509Certificate } from 'node:crypto';
 import { types } from 'node:util';
-import { certificateFromDer } from '../../base/certificates';
+import { Element } from '../../base/der-reader';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { decodeText } from '../../base/text';
 import { checkInteger, checkString, wrongType } from '../../base/validate';
 import { native, type ContainerOutcome } from '../native';
+import { PASSWORD_OPTIONS, passwordIn, type PasswordOptions } from '../password';
 import { inChainOrder } from './chain-order';
+import { checkCount, Collection, KINDS, type Kind } from './collection';
 import { openContainer, passwordError } from './containers';
+import { unknownFormat } from './foreign';
 import { isJks, readJks } from './jks';
-import {
-  decodeRequest,
-  decodeRevocationList,
-  type CertificateRequest,
-  type RevocationList,
-} from './objects';
-import { damaged, fromBase64, pemBlocks, unescaped, type PemBlock } from './pem';
+import { readWebKey, webKeysIn } from './jwk';
+import type { CertificateRequest, RevocationList } from './objects';
+import { readSshPrivateKey, sshPublicKeys } from './openssh';
+import { damaged, fromBase64, pemBlocks, type PemBlock } from './pem';
+import { parseJson, secretEntries, unwrapped, withoutUrlEncoding } from './wrappings';
 
-export interface ReadOptions {
-  password?: string;
+export interface ReadOptions extends PasswordOptions {
   /** For a JKS file whose keys have a password of their own. */
   keyPassword?: string;
   /** The key-derivation work that the file may ask for in all. The default is 10,000,000. */
@@ -32,22 +27,22 @@ export interface ReadOptions {
 
 export interface KeyMaterial {
   /** The container if there is one, in any encoding. Otherwise the encoding. */
-  format: 'pem' | 'der' | 'base64' | 'pkcs7' | 'pkcs12' | 'jks';
+  format: 'pem' | 'der' | 'base64' | 'pkcs7' | 'pkcs12' | 'jks' | 'jwk' | 'openssh' | 'kubernetes';
   /** Each leaf comes before its issuers. */
   certificates: X509Certificate[];
   privateKeys: KeyObject[];
   publicKeys: KeyObject[];
   requests: CertificateRequest[];
   crls: RevocationList[];
+  /** The names that the file has for its keys and certificates: aliases, key ids and comments. */
+  aliases: Map<X509Certificate | KeyObject, string>;
 }
 
 const MAX_BYTES = 32 * 2 ** 20;
-const MAX_OBJECTS = 10_000;
+/** As base64 inside a data: URL, or inside a Secret. */
+const MAX_WRAPPINGS = 2;
 const SEQUENCE = 0x30;
 const WHOLE_FILE = 'The file';
-
-type Kind = 'certificate' | 'privateKey' | 'publicKey' | 'request' | 'crl';
-const KINDS: Kind[] = ['certificate', 'privateKey', 'publicKey', 'request', 'crl'];
 
 /** A label only says what to try first. People do mislabel blocks. */
 function kindsFor(label: string): Kind[] {
@@ -63,30 +58,28 @@ function kindsFor(label: string): Kind[] {
   return [likely, ...KINDS.filter((kind) => kind !== likely)];
 }
 
-function firstThatWorks<T, Choice>(
-  choices: readonly Choice[],
-  attempt: (choice: Choice) => T,
-): T | undefined {
-  for (const choice of choices) {
-    try {
-      return attempt(choice);
-    } catch {
-      // The next one may fit.
-    }
+/** 0 unless it is whole. */
+function sizeOfFirst(bytes: Buffer): number {
+  try {
+    return Element.read(bytes).end;
+  } catch {
+    return 0;
   }
-  return undefined;
+}
+
+function bytesOf(input: string | Uint8Array): Buffer {
+  if (typeof input !== 'string') return Buffer.from(input);
+  // A binary file that was read as Latin-1, as node-forge wants it, has lost nothing.
+  return Buffer.from(
+    input,
+    /^(0[\x80-\x84]|\xfe\xed)/.test(input) && !/[\u0100-\uffff]/.test(input) ? 'latin1' : 'utf8',
+  );
 }
 
 class Reading {
-  readonly material: Omit<KeyMaterial, 'format'> = {
-    certificates: [],
-    privateKeys: [],
-    publicKeys: [],
-    requests: [],
-    crls: [],
-  };
+  readonly found = new Collection();
   container: KeyMaterial['format'] | undefined;
-  private count = 0;
+  private textFormat: 'pem' | 'openssh' = 'pem';
   private iterationsLeft: number;
 
   constructor(private readonly options: ReadOptions) {
@@ -99,27 +92,63 @@ class Reading {
   }
 
   /** Returns the encoding, or undefined if the bytes are nothing that we know. */
-  read(bytes: Buffer, mayBeBase64 = true): KeyMaterial['format'] | undefined {
+  read(bytes: Buffer, depth = 0): KeyMaterial['format'] | undefined {
     if (isJks(bytes)) return this.readJks(bytes);
     if (this.readDer(bytes)) return 'der';
-    const text = decodeText(bytes);
-    let blocks = 0;
-    for (const block of pemBlocks(text)) {
-      if (++blocks > MAX_OBJECTS) throw tooMany();
-      this.readBlock(block);
-    }
-    if (blocks > 0) return 'pem';
+    const text = withoutUrlEncoding(decodeText(bytes));
+    const json = parseJson(text);
+    const webKeys = webKeysIn(json);
+    if (webKeys) return this.readWebKeys(webKeys);
+    const secret = depth === 0 ? secretEntries(text, json) : undefined;
+    if (secret) this.readSecret(secret);
+    if (this.readPem(text) || secret) return secret ? 'kubernetes' : this.textFormat;
     // A SEQUENCE whose length takes more than one byte, as the start of a cut-off file has.
     if (bytes[0] === SEQUENCE && (bytes[1] ?? 0) >= 0x80 && (bytes[1] ?? 0) <= 0x84)
       throw damaged(WHOLE_FILE);
-    const decoded = mayBeBase64
-      ? fromBase64(
-          unescaped(text)
-            .trim()
-            .replace(/^["']|["']$/g, ''),
-        )
+    const before = this.found.count;
+    for (const { key, comment } of sshPublicKeys(text)) this.found.addKey(key, comment);
+    if (this.found.count > before) return 'openssh';
+    const parts = depth < MAX_WRAPPINGS ? unwrapped(text) : [];
+    return parts.length > 0 && parts.every((part) => this.read(part, depth + 1))
+      ? 'base64'
       : undefined;
-    return decoded && this.read(decoded, false) && 'base64';
+  }
+
+  private readPem(text: string): boolean {
+    const foreign = /BEGIN (PGP|SSH2) /.exec(text);
+    if (foreign) throw unknownFormat(foreign[0]) as Error;
+    let blocks = 0;
+    for (const block of pemBlocks(text)) {
+      checkCount(++blocks);
+      this.readBlock(block);
+    }
+    return blocks > 0;
+  }
+
+  private readWebKeys(keys: unknown[]): 'jwk' {
+    checkCount(keys.length);
+    const before = this.found.count;
+    for (const [index, jwk] of keys.entries()) {
+      const place = `JWK ${index + 1}`;
+      const { key, id, certificates = [] } = readWebKey(jwk, place) ?? {};
+      if (key) this.found.addKey(key, id);
+      for (const der of certificates)
+        this.found.mustAdd(der, 'certificate', `A certificate of ${place}`);
+    }
+    if (this.found.count === before)
+      throw codedError('UNKNOWN_FORMAT', 'The JWK is a symmetric key. Use crypto.createSecretKey');
+    return 'jwk';
+  }
+
+  /** A Secret may hold passwords and the like too, which are passed over. */
+  private readSecret(entries: [string, string][]): void {
+    checkCount(entries.length);
+    for (const [name, value] of entries) {
+      const bytes = fromBase64(value);
+      const isRead = bytes !== undefined && this.read(bytes, 1) !== undefined;
+      if (!isRead && value.trim() && /^(tls|ca)\.(crt|key)$/.test(name))
+        throw damaged(`The Secret's ${name}`);
+    }
   }
 
   private readJks(bytes: Buffer): 'jks' {
@@ -128,21 +157,25 @@ class Reading {
       this.options.password,
       this.options.keyPassword,
     );
-    for (const der of certificates)
-      this.mustAdd(der, ['certificate'], 'A certificate in the Java key store');
-    this.material.privateKeys.push(...privateKeys);
+    for (const { der, alias } of certificates)
+      this.found.mustAdd(der, 'certificate', 'A certificate in the Java key store', alias);
+    for (const { key, alias } of privateKeys) this.found.addKey(key, alias);
     return (this.container = 'jks');
   }
 
   /** One object, or several joined end to end. */
   private readDer(bytes: Buffer): boolean {
     for (let rest = bytes; ;) {
-      const size = rest[0] === SEQUENCE ? native().objectSize(rest) : 0;
+      const size = rest[0] === SEQUENCE ? sizeOfFirst(rest) : 0;
       const place =
         rest === bytes ? WHOLE_FILE : `The object at offset ${bytes.length - rest.length}`;
       if (size === 0 || !this.addObject(rest.subarray(0, size), KINDS, place)) {
         if (rest === bytes) return false;
-        throw damaged(place);
+        // Uploads and copies leave text after a PKCS#12 file, which openssl and Java pass over.
+        if (this.container !== 'pkcs12' || (rest[0] === SEQUENCE && (rest[1] ?? 0) >= 0x80))
+          throw damaged(place);
+        this.readPem(rest.toString('latin1'));
+        return true;
       }
       rest = rest.subarray(size);
       // Editors and transfers add line breaks and zeros.
@@ -152,12 +185,17 @@ class Reading {
 
   private readBlock({ label, place, der, encryption }: PemBlock): void {
     if (label.endsWith(' PARAMETERS')) return;
+    if (label === 'OPENSSH PRIVATE KEY') {
+      const { key, comment } = readSshPrivateKey(der, place);
+      this.textFormat = 'openssh';
+      return this.found.addKey(key, comment);
+    }
     if (encryption) return this.readEncryptedBlock(der, encryption, place);
     // OpenSSL's own trust settings follow a TRUSTED CERTIFICATE.
     const size = native().objectSize(der);
     const isWhole = size === der.length || (size > 0 && label === 'TRUSTED CERTIFICATE');
     if (isWhole && this.addObject(der.subarray(0, size), kindsFor(label), place)) return;
-    if (/^(?!OPENSSH|PGP|SSH2).*(CERTIFICATE|KEY|CRL|PKCS|CMS)/.test(label)) throw damaged(place);
+    if (/CERTIFICATE|KEY|CRL|PKCS|CMS/.test(label)) throw damaged(place);
     throw codedError('UNKNOWN_FORMAT', `${place} is not a certificate, a key, a request or a CRL`);
   }
 
@@ -172,13 +210,13 @@ class Reading {
       password === undefined
         ? undefined
         : native().decryptPem(data, { cipher, iv }, Buffer.from(password));
-    if (!der || !this.add(der, 'privateKey')) throw passwordError(place, password);
+    if (!der || !this.found.add(der, 'privateKey')) throw passwordError(place, password);
   }
 
-  private addObject(der: Buffer, kinds: Kind[], place: string): boolean {
+  private addObject(der: Buffer, kinds: readonly Kind[], place: string): boolean {
     // First, because Node's key readers would stop at an encrypted key.
     const outcome = openContainer(der, place, this.options.password, this.iterationsLeft);
-    if (!outcome) return kinds.some((kind) => this.add(der, kind));
+    if (!outcome) return kinds.some((kind) => this.found.add(der, kind));
     this.addContents(outcome, place);
     return true;
   }
@@ -186,47 +224,8 @@ class Reading {
   private addContents({ format, objects, iterations }: ContainerOutcome, place: string): void {
     this.iterationsLeft -= iterations;
     if (format !== 'pkcs8') this.container = format;
-    for (const { kind, der } of objects) this.mustAdd(der, [kind], place);
+    for (const { kind, der, alias } of objects) this.found.mustAdd(der, kind, place, alias);
   }
-
-  private mustAdd(der: Buffer, kinds: Kind[], place: string): void {
-    if (!kinds.some((kind) => this.add(der, kind))) throw damaged(place);
-  }
-
-  private add(key: Buffer, kind: Kind): boolean {
-    const { certificates, privateKeys, publicKeys, requests, crls } = this.material;
-    const keep = <T>(list: T[], found: T | undefined): boolean => {
-      if (found === undefined) return false;
-      if (++this.count > MAX_OBJECTS) throw tooMany();
-      return list.push(found) > 0;
-    };
-    switch (kind) {
-      case 'certificate':
-        return keep(certificates, firstThatWorks([key], certificateFromDer));
-      case 'privateKey':
-        return keep(
-          privateKeys,
-          firstThatWorks(['pkcs8', 'pkcs1', 'sec1'] as const, (type) =>
-            createPrivateKey({ key, format: 'der', type }),
-          ),
-        );
-      case 'publicKey':
-        return keep(
-          publicKeys,
-          firstThatWorks(['spki', 'pkcs1'] as const, (type) =>
-            createPublicKey({ key, format: 'der', type }),
-          ),
-        );
-      case 'request':
-        return keep(requests, decodeRequest(Buffer.from(key)));
-      case 'crl':
-        return keep(crls, decodeRevocationList(Buffer.from(key)));
-    }
-  }
-}
-
-function tooMany(): Error {
-  return codedError('LIMIT_EXCEEDED', `The file holds more than ${MAX_OBJECTS} objects`);
 }
 
 /** Reads any file of certificates, keys, requests or CRLs, by its content. */
@@ -236,20 +235,36 @@ export function readKeyMaterial(
 ): KeyMaterial {
   if (typeof input !== 'string' && !types.isUint8Array(input))
     throw wrongType('input', "a file's text or bytes", input);
-  checkOptions(options, 'readKeyMaterial', ['password', 'keyPassword', 'maxIterations']);
-  for (const name of ['password', 'keyPassword'] as const) {
-    if (options[name] !== undefined) checkString(options[name], name);
-  }
+  checkOptions(options, 'readKeyMaterial', [...PASSWORD_OPTIONS, 'keyPassword', 'maxIterations']);
+  if (options.keyPassword !== undefined) checkString(options.keyPassword, 'keyPassword');
   if (input.length > MAX_BYTES)
     throw codedError('LIMIT_EXCEEDED', `The file is larger than ${MAX_BYTES} bytes`);
-  const reading = new Reading(options);
-  const encoding = reading.read(Buffer.from(input));
-  if (!encoding)
-    throw codedError('UNKNOWN_FORMAT', 'The input is not PEM, DER, base64, PKCS#7, PKCS#12 or JKS');
-  const { material, container } = reading;
+  const reading = new Reading({ ...options, password: passwordIn(options) });
+  const bytes = bytesOf(input);
+  const encoding = reading.read(bytes);
+  const { certificates, privateKeys, publicKeys, requests, crls, aliases, count } = reading.found;
+  if (encoding === 'kubernetes' && count === 0)
+    throw codedError(
+      'UNKNOWN_FORMAT',
+      'The input is a Kubernetes Secret without keys or certificates',
+    );
+  if (!encoding) {
+    throw (
+      unknownFormat(bytes.toString('latin1', 0, 512)) ??
+      codedError(
+        'UNKNOWN_FORMAT',
+        'The input is not PEM, DER, base64, PKCS#7, PKCS#12, JKS, JWK or OpenSSH',
+      )
+    );
+  }
+  const format = reading.container ?? encoding;
   return {
-    format: container ?? encoding,
-    ...material,
-    certificates: inChainOrder(material.certificates, material.privateKeys),
+    format,
+    certificates: inChainOrder(certificates, privateKeys),
+    privateKeys,
+    publicKeys,
+    requests,
+    crls,
+    aliases,
   };
 }

@@ -1,17 +1,14 @@
-import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import * as tls from 'node:tls';
-import { types } from 'node:util';
 import { checkOid } from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkFields } from '../../base/options';
-import { decodeText } from '../../base/text';
 import {
   checkBoolean,
   checkChoice,
   checkInteger,
   checkList,
   checkString,
+  wrongType,
 } from '../../base/validate';
 import { applyToTarget, type Target } from '../../connection/target';
 import { addRoots } from '../../runtime/contexts';
@@ -21,7 +18,7 @@ import {
   type VerificationResult,
 } from '../../runtime/verification';
 import { toHostName } from '../general-names';
-import { native, type StoreHandle, type VerifyParameters } from '../native';
+import { native, type VerifyParameters } from '../native';
 import { keysOf, OID } from '../oids';
 import {
   checkDate,
@@ -33,6 +30,7 @@ import {
 } from '../read/inputs';
 import type { RevocationList } from '../read/objects';
 import { blockedByNode } from './blocklist';
+import { Store, toRoots, type TrustStore } from './store';
 
 /** OpenSSL's X509_PURPOSE_ numbers. */
 const PURPOSES = {
@@ -46,6 +44,8 @@ const PURPOSES = {
 };
 
 export interface VerifyOptions {
+  /** In place of `roots`. `intermediates` and `crls` add to its own. */
+  store?: TrustStore;
   /** The default is Node's bundled roots. */
   roots?: OneOrMany<CertificateInput>;
   intermediates?: OneOrMany<CertificateInput>;
@@ -65,7 +65,8 @@ export interface VerifyOptions {
   partialChain?: boolean;
 }
 
-const OPTION_NAMES: (keyof VerifyOptions)[] = [
+export const VERIFY_OPTIONS: (keyof VerifyOptions)[] = [
+  'store',
   'roots',
   'intermediates',
   'crls',
@@ -77,24 +78,15 @@ const OPTION_NAMES: (keyof VerifyOptions)[] = [
   'partialChain',
 ];
 
-let bundledRoots: StoreHandle | undefined;
+let bundledRoots: Store | undefined;
 
-/** Reading drops OpenSSL's trust settings, which may say that a root is not to be trusted. */
-function toRoots(input: unknown, name: string): X509Certificate[] {
-  for (const each of [input].flat()) {
-    const text = types.isUint8Array(each) ? decodeText(Buffer.from(each)) : each;
-    if (typeof text === 'string' && text.includes('BEGIN TRUSTED CERTIFICATE')) {
-      throw codedError(
-        'INVALID_ARG_VALUE',
-        `${name} has trust settings (TRUSTED CERTIFICATE), which would be lost. Give plain certificates`,
-      );
-    }
-  }
-  return toCertificateList(input, name);
-}
-
-function storeOf(roots: unknown): StoreHandle {
-  return native().makeStore(toRoots(roots, 'roots').map(({ raw }) => raw));
+function storeFor({ store, roots }: VerifyOptions): Store {
+  if (store === undefined)
+    return roots === undefined ? (bundledRoots ??= new Store({})) : new Store({ roots });
+  if (!(store instanceof Store)) throw wrongType('store', 'a TrustStore', store);
+  if (roots !== undefined)
+    throw codedError('INVALID_ARG_VALUE', 'Give roots to createTrustStore, and not beside store');
+  return store;
 }
 
 function nameToMatch(hostname: unknown): Pick<VerifyParameters, 'host' | 'address'> {
@@ -119,7 +111,8 @@ function parametersOf(options: VerifyOptions): VerifyParameters {
     partialChain,
   } = VERIFY_FLAGS;
   let flags: number = policyCheck;
-  if (crls !== undefined) flags |= crlCheck | crlCheckAll | extendedCrlSupport | useDeltaCrls;
+  if (crls !== undefined || (options.store instanceof Store && options.store.checksCrls))
+    flags |= crlCheck | crlCheckAll | extendedCrlSupport | useDeltaCrls;
   if (policies !== undefined) flags |= explicitPolicy;
   if (checkBoolean(options.partialChain ?? false, 'partialChain')) flags |= partialChain;
   return {
@@ -137,7 +130,7 @@ export function verifyChain(
   leaf: OneOrMany<CertificateInput>,
   options: VerifyOptions = {},
 ): VerificationResult {
-  checkFields(options, 'options', OPTION_NAMES);
+  checkFields(options, 'options', VERIFY_OPTIONS);
   const given = toCertificateList(leaf, 'leaf');
   const { raw } = toCertificate(given, 'leaf');
   const intermediates = [
@@ -146,19 +139,16 @@ export function verifyChain(
   ].map((each) => each.raw);
   const crls = toRevocationLists(options.crls, 'crls').map((each) => each.raw);
   const parameters = parametersOf(options);
-  const store =
-    options.roots === undefined
-      ? (bundledRoots ??= storeOf(tls.rootCertificates))
-      : storeOf(options.roots);
+  const store = storeFor(options);
   try {
     const { chain, errors } = native().verifyChain(
-      store,
+      store.handle,
       { leaf: raw, intermediates, crls },
       parameters,
     );
     return toVerificationResult({ chain, errors: [...blockedByNode(chain), ...errors] });
   } finally {
-    if (store !== bundledRoots) native().closeStore(store);
+    if (options.roots !== undefined) native().closeStore(store.handle);
   }
 }
 

@@ -1,9 +1,12 @@
+import type { KeyObject, X509Certificate } from 'node:crypto';
+import { types } from 'node:util';
 import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
-import { checkBoolean, checkInteger, checkString } from '../../base/validate';
+import { checkBoolean, checkInteger, checkString, wrongType } from '../../base/validate';
 import { native } from '../native';
 import { OID } from '../oids';
+import { PASSWORD_OPTIONS, passwordIn, type PasswordOptions } from '../password';
 import { belongsTo } from '../read/chain-order';
 import {
   toCertificateList,
@@ -15,14 +18,14 @@ import {
 } from '../read/inputs';
 import type { RevocationList } from '../read/objects';
 
-export interface Pkcs12Options {
+export interface Pkcs12Options extends PasswordOptions {
   privateKey?: KeyInput;
   /** The key's certificate and its chain, in any order. */
   certificates?: OneOrMany<CertificateInput>;
-  /** It may be empty. */
-  password: string;
-  /** The key's alias in Java, and its name in Windows. */
+  /** The key's alias in Java, and its name in Windows. Without a key, the first certificate's. */
   friendlyName?: string;
+  /** As `readKeyMaterial` gives them. */
+  aliases?: ReadonlyMap<X509Certificate | KeyObject, string>;
   /** 3DES and SHA-1 in place of AES-256 and SHA-256, for older Windows, macOS, Android and Java. */
   legacy?: boolean;
   /** The default is 100,000, or 2,048 with `legacy`. */
@@ -34,17 +37,18 @@ export interface Pkcs7Options {
   crls?: OneOrMany<RevocationList | string | Uint8Array>;
 }
 
-/** A .p12 or .pfx file. */
+/** A .p12 or .pfx file. Its password may be empty. Without a key, it is a trust store. */
 export function createPkcs12(options: Pkcs12Options): Buffer {
   checkOptions(options, 'createPkcs12', [
     'privateKey',
     'certificates',
-    'password',
+    ...PASSWORD_OPTIONS,
+    'aliases',
     'friendlyName',
     'legacy',
     'iterations',
   ]);
-  const password = checkString(options.password, 'password');
+  const password = checkString(passwordIn(options), 'password');
   const legacy = checkBoolean(options.legacy ?? false, 'legacy');
   const iterations = checkInteger(
     options.iterations ?? (legacy ? 2048 : 100_000),
@@ -52,10 +56,6 @@ export function createPkcs12(options: Pkcs12Options): Buffer {
     1,
     3_000_000,
   );
-  const friendlyName =
-    options.friendlyName === undefined
-      ? undefined
-      : checkString(options.friendlyName, 'friendlyName');
   const key =
     options.privateKey === undefined ? undefined : toPrivateKey(options.privateKey, 'privateKey');
   const certificates = toCertificateList(options.certificates, 'certificates');
@@ -64,13 +64,30 @@ export function createPkcs12(options: Pkcs12Options): Buffer {
     throw codedError('INVALID_ARG_VALUE', 'Give privateKey or certificates');
   if (key && certificates.length > 0 && !leaf)
     throw codedError('KEY_MISMATCH', 'privateKey belongs to none of the certificates');
-  const chain = certificates.filter((certificate) => certificate !== leaf).map(({ raw }) => raw);
+  const { aliases = new Map<unknown, string>() } = options;
+  if (!types.isMap(aliases)) throw wrongType('aliases', 'a Map', aliases);
+  const ordered = leaf ? [leaf, ...certificates.filter((each) => each !== leaf)] : certificates;
+  const named = (alias: unknown): string | undefined =>
+    alias === undefined ? undefined : checkString(alias, 'friendlyName');
+  const friendlyName = named(
+    options.friendlyName ?? (key && aliases.get(key)) ?? (ordered[0] && aliases.get(ordered[0])),
+  );
+  const entries = ordered.map((each, index) => {
+    const alias = index === 0 ? friendlyName : named(aliases.get(each));
+    // Beside a key, only an entry of its own is trusted, and not the key's chain.
+    const trusted =
+      !key ||
+      (index > 0 &&
+        alias !== undefined &&
+        !ordered.some((other) => other !== each && other.checkIssued(each)));
+    return { der: each.raw, alias, trusted };
+  });
   const pkcs8 = key?.export({ format: 'der', type: 'pkcs8' });
   try {
     return native().createPkcs12({
       pkcs8,
-      leaf: leaf?.raw,
-      chain,
+      certificates: entries,
+      hasLeaf: leaf !== undefined,
       password,
       friendlyName,
       legacy,

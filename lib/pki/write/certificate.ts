@@ -3,10 +3,16 @@ import { certificateFromDer } from '../../base/certificates';
 import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
-import { checkInteger, checkObject } from '../../base/validate';
+import { checkInteger, checkObject, checkString } from '../../base/validate';
 import { isSameKey } from '../../keys/kinds';
 import { namesAHost, type AltName } from '../general-names';
-import { encodeName, MAX_COMMON_NAME, type DistinguishedName } from '../names';
+import {
+  encodeName,
+  MAX_COMMON_NAME,
+  PRINTABLE,
+  type DistinguishedName,
+  type NameDescription,
+} from '../names';
 import { native } from '../native';
 import { OID, type KeyUsage } from '../oids';
 import {
@@ -36,11 +42,17 @@ import {
   type SigningOptions,
 } from './signing';
 
-export interface RequestOptions extends ExtensionOptions, SigningOptions {
-  subject?: DistinguishedName;
+interface SubjectOptions extends ExtensionOptions, SigningOptions {
+  /** A described name is written again as it was. */
+  subject?: DistinguishedName | NameDescription;
 }
 
-export interface CertificateOptions extends RequestOptions {
+export interface RequestOptions extends SubjectOptions {
+  /** For enrolment, as in SCEP. */
+  challengePassword?: string;
+}
+
+export interface CertificateOptions extends SubjectOptions {
   /** The default, for a self-signed certificate, is that of `signingKey`. */
   publicKey?: KeyInput;
   /** In place of `subject` and `publicKey`. Of its extensions, only its names are taken. */
@@ -66,6 +78,17 @@ export interface Subject {
 
 const REQUEST_OPTIONS = [...EXTENSION_OPTIONS, ...SIGNING_OPTIONS, 'subject'] as const;
 
+export const CERTIFICATE_OPTIONS = [
+  ...REQUEST_OPTIONS,
+  'publicKey',
+  'request',
+  'issuer',
+  'serialNumber',
+  'notBefore',
+  'notAfter',
+  'days',
+] as const;
+
 export const DAY = 86_400_000;
 export const CLOCK_SKEW = 300_000;
 const EMPTY_NAME = der.sequence();
@@ -79,7 +102,10 @@ function subjectFromOptions(options: CertificateOptions, publicKey: KeyObject): 
   checkObject(subject, 'subject');
   // Clients look for a host only among the alternative names, which also have room for a long one.
   const hosts = hostIn(subject.commonName, ca);
-  const isTooLong = hosts !== undefined && (subject.commonName?.length ?? 0) > MAX_COMMON_NAME;
+  const isTooLong =
+    hosts !== undefined &&
+    !('attributes' in subject) &&
+    (subject.commonName?.length ?? 0) > MAX_COMMON_NAME;
   // Without an issuer, the subject is the issuer too, and that may not be empty.
   const shortened =
     options.issuer === undefined ? `${hosts?.[0]?.slice(0, MAX_COMMON_NAME - 3)}...` : undefined;
@@ -106,7 +132,7 @@ function subjectFromRequest(options: CertificateOptions): Subject {
   const altNames = options.altNames ?? (asked.length > 0 ? asked : undefined);
   if (options.subject !== undefined)
     return subjectFromOptions({ ...options, altNames }, request.publicKey);
-  const name = native().decodeRequest(request.raw)?.subjectDer ?? EMPTY_NAME;
+  const name = native().decodeRequest(request.raw)?.subject.der ?? EMPTY_NAME;
   return {
     name,
     publicKey: request.publicKey,
@@ -207,34 +233,43 @@ export async function encodeCertificate(
 
 /** Makes a certificate: self-signed, or issued by a CA, from a public key or from a request. */
 export async function createCertificate(options: CertificateOptions): Promise<X509Certificate> {
-  checkOptions(options, 'createCertificate', [
-    ...REQUEST_OPTIONS,
-    'publicKey',
-    'request',
-    'issuer',
-    'serialNumber',
-    'notBefore',
-    'notAfter',
-    'days',
-  ]);
+  checkOptions(options, 'createCertificate', CERTIFICATE_OPTIONS);
   return certificateFromDer(await encodeCertificate(options));
+}
+
+/** RFC 2985 asks for a PrintableString where one will do, and some SCEP servers read no other. */
+function encodeChallenge(password: string | undefined): Buffer | undefined {
+  if (password === undefined) return undefined;
+  checkInteger(
+    checkString(password, 'challengePassword').length,
+    "challengePassword's length",
+    1,
+    255,
+  );
+  return der.element(
+    PRINTABLE.test(password) ? der.Tag.printableString : der.Tag.utf8String,
+    Buffer.from(password),
+  );
 }
 
 /** Makes a PKCS#10 request for the public half of `signingKey`. */
 export async function createCertificateRequest(
   options: RequestOptions,
 ): Promise<CertificateRequest> {
-  checkOptions(options, 'createCertificateRequest', REQUEST_OPTIONS);
+  checkOptions(options, 'createCertificateRequest', [...REQUEST_OPTIONS, 'challengePassword']);
   const signer = new Signer(options);
   const { name, altNames } = subjectFromOptions(options, signer.publicKey);
   const extensions = extensionsFor({ ...options, altNames }, !name.equals(EMPTY_NAME)).setRaw(
     options.extensions,
   );
   checkNamed(name, extensions, false);
-  const wanted = extensions.encode();
-  const attributes = der.tagged(
-    0,
-    wanted && der.sequence(der.oid(OID.extensionRequest), der.set(wanted)),
+  const values = [
+    [OID.extensionRequest, extensions.encode()],
+    [OID.challengePassword, encodeChallenge(options.challengePassword)],
+  ] as const;
+  const attributes = der.setOf(
+    values.flatMap(([oid, value]) => (value ? [der.sequence(der.oid(oid), der.set(value))] : [])),
+    0xa0,
   );
   const raw = await signer.sign(
     der.sequence(der.integer(0), name, spkiOf(signer.publicKey), attributes),

@@ -6,6 +6,7 @@ import { checkChoice, checkList, checkObject } from '../../base/validate';
 import { keysOf, OID, REVOCATION_REASONS, type RevocationReason } from '../oids';
 import {
   checkDate,
+  toAnySerialNumber,
   toSerialNumber,
   type CertificateInput,
   type SerialNumber,
@@ -46,7 +47,7 @@ function encodeEntry(entry: Revoked, field: string, thisUpdate: Date): Buffer {
     false,
     code ? der.element(der.Tag.enumerated, Uint8Array.of(code)) : undefined,
   );
-  const serial = toSerialNumber(entry.serialNumber, `${field}.serialNumber`);
+  const serial = toAnySerialNumber(entry.serialNumber, `${field}.serialNumber`);
   return der.sequence(
     der.integer(serial),
     der.time(checkDate(date, `${field}.date`)),

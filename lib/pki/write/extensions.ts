@@ -17,6 +17,7 @@ import {
   type ExtendedKeyUsage,
   type KeyUsage,
 } from '../oids';
+import { STATUS_REQUEST } from '../read/describe-extensions';
 
 export interface RawExtension {
   oid: string;
@@ -41,6 +42,8 @@ export interface ExtensionOptions {
   crlUrls?: readonly string[];
   ocspUrls?: readonly string[];
   issuerUrls?: readonly string[];
+  /** Clients that verify staples then refuse a handshake without one (RFC 7633). */
+  mustStaple?: boolean;
   /** Any extension. It replaces one of the same OID that the other options made. */
   extensions?: readonly RawExtension[];
 }
@@ -56,6 +59,7 @@ export const EXTENSION_OPTIONS = [
   'crlUrls',
   'ocspUrls',
   'issuerUrls',
+  'mustStaple',
   'extensions',
 ] as const;
 
@@ -181,5 +185,12 @@ export function extensionsFor(options: ExtensionOptions, hasSubject: boolean): E
     .set(OID.nameConstraints, true, encodeConstraints(nameConstraints))
     .set(OID.certificatePolicies, false, unlessEmpty(policies))
     .set(OID.crlDistributionPoints, false, unlessEmpty(points))
-    .set(OID.authorityInfoAccess, false, unlessEmpty(services));
+    .set(OID.authorityInfoAccess, false, unlessEmpty(services))
+    .set(
+      OID.tlsFeature,
+      false,
+      checkBoolean(options.mustStaple ?? false, 'mustStaple')
+        ? der.sequence(STATUS_REQUEST)
+        : undefined,
+    );
 }

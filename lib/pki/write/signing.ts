@@ -6,7 +6,7 @@ import { isPure, isRsa, isSameKey, keyKind, PURE_KINDS } from '../../keys/kinds'
 import { SigningKey } from '../../keys/private-key';
 import { importKeyObject, nativeSigner } from '../../keys/sources/native-key';
 import type { PrivateKey } from '../../keys/types';
-import type { KeyUsage } from '../oids';
+import { HASH_OIDS, OID, type KeyUsage } from '../oids';
 import { decodeCertificate } from '../read/describe';
 import { describeExtensions } from '../read/describe-extensions';
 import { spkiOf, toCertificate, toPrivateKey, toPublicKey, type KeyInput } from '../read/inputs';
@@ -22,11 +22,11 @@ export interface SigningOptions {
 
 export const SIGNING_OPTIONS = ['signingKey', 'hash', 'padding'] as const;
 
-/** The last arc of each OID: RSA with the hash, ECDSA with the hash, and the hash alone. */
+/** The last arc of each OID: RSA with the hash, and ECDSA with the hash. */
 const HASHES = {
-  sha256: { rsa: 11, ec: 2, digest: 1, length: 32 },
-  sha384: { rsa: 12, ec: 3, digest: 2, length: 48 },
-  sha512: { rsa: 13, ec: 4, digest: 3, length: 64 },
+  sha256: { rsa: 11, ec: 2, length: 32 },
+  sha384: { rsa: 12, ec: 3, length: 48 },
+  sha512: { rsa: 13, ec: 4, length: 64 },
 };
 type Hash = keyof typeof HASHES;
 const HASH_FOR_CURVE: Record<string, Hash> = { secp384r1: 'sha384', secp521r1: 'sha512' };
@@ -34,18 +34,18 @@ const HASH_FOR_CURVE: Record<string, Hash> = { secp384r1: 'sha384', secp521r1: '
 const PADDINGS: Record<string, ('pkcs1' | 'pss')[]> = { rsa: ['pkcs1', 'pss'], 'rsa-pss': ['pss'] };
 
 function algorithmIdentifier(type: string, hash: Hash, pss: boolean): Buffer {
-  const { rsa, ec, digest, length } = HASHES[hash];
+  const { rsa, ec, length } = HASHES[hash];
   if (isPure(type)) return der.sequence(der.oid(PURE_KINDS[type].oid));
   if (type === 'ec') return der.sequence(der.oid(`1.2.840.10045.4.3.${ec}`));
   if (!pss) return der.sequence(der.oid(`1.2.840.113549.1.1.${rsa}`), der.NULL);
-  const hashId = der.sequence(der.oid(`2.16.840.1.101.3.4.2.${digest}`), der.NULL);
-  const mask = der.sequence(der.oid('1.2.840.113549.1.1.8'), hashId);
+  const hashId = der.sequence(der.oid(HASH_OIDS[hash]), der.NULL);
+  const mask = der.sequence(der.oid(OID.maskFunction), hashId);
   const parameters = der.sequence(
     der.tagged(0, hashId),
     der.tagged(1, mask),
     der.tagged(2, der.integer(length)),
   );
-  return der.sequence(der.oid('1.2.840.113549.1.1.10'), parameters);
+  return der.sequence(der.oid(OID.rsaPss), parameters);
 }
 
 export function toSigningKey(input: unknown, name: string): KeyObject | PrivateKey {
@@ -61,7 +61,9 @@ export function publicHalfOf(key: KeyObject | PrivateKey): KeyObject {
 export class Signer {
   readonly publicKey: KeyObject;
   readonly algorithm: Buffer;
-  private readonly signBytes: (data: Buffer) => Buffer | Promise<Buffer>;
+  /** Null for a key that signs the whole message. */
+  readonly hash: Hash | null;
+  readonly signBytes: (data: Buffer) => Buffer | Promise<Buffer>;
 
   constructor(options: SigningOptions) {
     const given = toSigningKey(options.signingKey, 'signingKey');
@@ -82,7 +84,7 @@ export class Signer {
     const chosen = checkChoice(options.hash ?? suited, 'hash', ['sha256', 'sha384', 'sha512']);
     const paddings = PADDINGS[type] ?? ['pkcs1'];
     const padding = checkChoice(options.padding ?? paddings[0], 'padding', paddings);
-    const hash = isPure(type) ? null : chosen;
+    const hash = (this.hash = isPure(type) ? null : chosen);
     const pss = padding === 'pss' && {
       padding: constants.RSA_PKCS1_PSS_PADDING,
       saltLength: HASHES[chosen].length,
@@ -117,12 +119,12 @@ export interface Issuer {
 const issuers = new WeakMap<X509Certificate, Issuer>();
 
 function describeIssuer(certificate: X509Certificate): Issuer {
-  const { subjectDer, notAfter, extensions, version } = decodeCertificate(certificate);
+  const { subject, notAfter, extensions, version } = decodeCertificate(certificate);
   const { ca, keyUsage, subjectKeyIdentifier } = describeExtensions(extensions);
   const { publicKey } = certificate;
   // Version 1 had no way to say so.
   return {
-    name: subjectDer,
+    name: subject.der,
     keyId: subjectKeyIdentifier ?? keyIdentifier(publicKey),
     notAfter,
     publicKey,
