@@ -91,7 +91,14 @@ function reportFailure(
     code.startsWith('ERR_SSL') && reason
       ? `The handshake failed: ${reason}`
       : error.message || errors.map((each) => each.message).join('; ');
-  printWarning(message.trim());
+  // Only this message has lines of its own. In any other, a line break is a file's or a peer's.
+  const [first = '', ...choices] =
+    code === 'ERR_TLSCRAFT_AMBIGUOUS_URI' ? message.split('\n') : [message];
+  printWarning(first.trim());
+  print(
+    choices.map((choice) => [choice]),
+    process.stderr,
+  );
   if (error instanceof CliError) return error.exitCode;
   return (
     EXIT_BY_CODE.find(([pattern]) => pattern.test(code))?.[1] ??

@@ -68,7 +68,10 @@ const list: Command = {
     refusePinIn(uri);
     const module = openPkcs11(args);
     const all = module.tokens();
-    const logsIn = args.flag('login') || hasSecretFile(args, 'pin') || hasSecretVariable('pin');
+    // A variable may have been set for another command, and does not say which token it is for.
+    const isClear = uri !== 'pkcs11:' || all.filter(({ initialized }) => initialized).length === 1;
+    const logsIn =
+      args.flag('login') || hasSecretFile(args, 'pin') || (hasSecretVariable('pin') && isClear);
     const objects = !all.some(({ initialized }) => initialized)
       ? []
       : logsIn

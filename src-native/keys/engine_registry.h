@@ -6,6 +6,7 @@
 #include <string>
 
 #include "keys/engine_api.h"
+#include "keys/pin.h"
 
 namespace tlscraft {
 
@@ -20,6 +21,8 @@ struct SharedEngine {
   // libp11 keeps the last PIN that came with a key, has no way to drop it, and tries it on any
   // token.
   bool holds_pin = false;
+  // From the PIN command, which is for every token.
+  Pin common_pin;
   bool forces_login = false;
 };
 

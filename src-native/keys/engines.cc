@@ -81,7 +81,7 @@ void ControlEngine(const Napi::CallbackInfo& info) {
     }
     shared.module_path = *value;
   }
-  if (name == "PIN") shared.holds_pin = false;
+  if (name == "PIN") shared.common_pin = argument;
   if (name == "FORCE_LOGIN") shared.forces_login = true;
   if (!Engines().ctrl_cmd_string(shared.engine, name.c_str(), value ? value->c_str() : nullptr,
                                  0)) {
@@ -96,7 +96,8 @@ auto LoadObject(const Napi::CallbackInfo& info, const char* what, const Pin& pin
   DefaultRandomGuard guard;
   SharedEngine& shared = scope.Find(info[0]);
   // libp11 would try the PIN of the token before, and spend one of this token's attempts.
-  if (pin.value) Engines().ctrl_cmd_string(shared.engine, "PIN", pin.value->c_str(), 1);
+  if (const auto& next = pin.value ? pin.value : shared.common_pin.value)
+    Engines().ctrl_cmd_string(shared.engine, "PIN", next->c_str(), 1);
   Pin id(StringOf(info[1]));
   shared.holds_pin |= pin.value || id.value->find("pin-value=") != std::string::npos ||
                       id.value->find("pin-source=") != std::string::npos;
@@ -145,7 +146,7 @@ Napi::Value EngineState(const Napi::CallbackInfo& info) {
   SharedEngine& shared = scope.Find(info[0]);
   Napi::Object state = Napi::Object::New(info.Env());
   state.Set("modulePath", shared.module_path);
-  state.Set("holdsPin", shared.holds_pin);
+  state.Set("holdsPin", shared.holds_pin && !shared.common_pin.value);
   state.Set("forcesLogin", shared.forces_login);
   return state;
 }

@@ -105,13 +105,22 @@ Deadline Start(const Napi::CallbackInfo& info, Finish finish) {
   return deadline;
 }
 
+// Node-API refuses most calls from the moment that a worker is told to end.
+bool IsEnding(Napi::Env env) {
+  bool unused;
+  return napi_strict_equals(env, env.Null(), env.Null(), &unused) != napi_ok;
+}
+
 // => the outcome, or undefined if it is late
 Napi::Value CallNow(const Napi::CallbackInfo& info) {
   auto promise = std::make_shared<std::promise<Answer>>();
   std::future<Answer> future = promise->get_future();
   Deadline deadline =
       Start(info, [promise](Answer answer) { promise->set_value(std::move(answer)); });
-  if (future.wait_until(deadline) != std::future_status::ready) return info.Env().Undefined();
+  while (future.wait_until(Within(std::chrono::milliseconds(50), deadline)) !=
+         std::future_status::ready) {
+    if (Deadline::clock::now() >= deadline || IsEnding(info.Env())) return info.Env().Undefined();
+  }
   return future.get()(info.Env());
 }
 

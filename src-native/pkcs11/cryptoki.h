@@ -20,6 +20,7 @@ constexpr Status kAttributeSensitive = 0x11;
 constexpr Status kAttributeTypeInvalid = 0x12;
 constexpr Status kDeviceError = 0x30;
 constexpr Status kDeviceRemoved = 0x32;
+constexpr Status kFunctionCanceled = 0x50;
 constexpr Status kOperationActive = 0x90;
 constexpr Status kPinIncorrect = 0xa0;
 constexpr Status kPinInvalid = 0xa1;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <mutex>
 #include <string>
@@ -9,6 +10,10 @@
 namespace tlscraft::pkcs11 {
 
 using Deadline = std::chrono::steady_clock::time_point;
+
+inline Deadline Within(Deadline::duration time, Deadline latest) {
+  return std::min(Deadline::clock::now() + time, latest);
+}
 
 // Thrown on a module's thread. `step` is a function of the module, or "load" or "timeout".
 struct Failure {

@@ -12,7 +12,10 @@ namespace {
 struct Attempts {
   // Held during a login, or two threads could each spend a try on one PIN.
   std::timed_mutex mutex;
-  std::set<std::pair<ck::Ulong, Bytes>> refused;
+  // For either kind of login, since a card may count both against one PIN.
+  std::set<Bytes> refused;
+  std::atomic<unsigned> pad_failures{0};
+  ck::Status pad_status = ck::kOk;
 };
 
 Attempts& AttemptsOn(const std::string& token) {
@@ -46,11 +49,16 @@ bool IsLoggedIn(const Module::Access& functions, ck::Ulong session) {
 void Login(const Module::Access& functions, ck::Ulong session, ck::Ulong user,
            Credential& credential, Deadline deadline) {
   Attempts& attempts = AttemptsOn(credential.token);
+  unsigned earlier_failures = attempts.pad_failures;
   auto lock = Exclusive(attempts.mutex, deadline);
   // Another thread may have logged in while this one waited.
   if (user == ck::kUser && IsLoggedIn(functions, session)) return;
   auto& pin = credential.pin;
-  std::pair attempt(user, pin ? Digest(*pin) : Bytes());
+  bool is_at_pad = !pin && user == ck::kUser;
+  // Whoever cancelled at the pad has answered for the logins that were waiting.
+  if (is_at_pad && attempts.pad_failures != earlier_failures)
+    Require(attempts.pad_status, "C_Login");
+  Bytes attempt = pin ? Digest(*pin) : Bytes();
   if (attempts.refused.count(attempt) > 0) throw Failure{"refusedPin", ck::kPinIncorrect};
 
   // A null pointer would ask for the PIN pad.
@@ -60,7 +68,12 @@ void Login(const Module::Access& functions, ck::Ulong session, ck::Ulong user,
   bool is_wrong =
       status == ck::kPinIncorrect || status == ck::kPinInvalid || status == ck::kPinLenRange;
   if (is_wrong && pin) attempts.refused.insert(attempt);
-  if (status != ck::kUserAlreadyLoggedIn) Require(status, "C_Login");
+  if (status == ck::kOk || status == ck::kUserAlreadyLoggedIn) return;
+  if (is_at_pad && (is_wrong || status == ck::kFunctionCanceled)) {
+    attempts.pad_status = status;
+    attempts.pad_failures++;
+  }
+  throw Failure{"C_Login", status};
 }
 
 }  // namespace tlscraft::pkcs11

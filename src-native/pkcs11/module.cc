@@ -116,7 +116,8 @@ std::vector<ck::Ulong> Module::Slots(Deadline deadline) {
   }
   if (!slots.empty()) return slots;
   // With no call under way, and with no slot left for anyone to have a session on.
-  Alone lock = LockBefore<Alone>(gate_, deadline);
+  Alone lock(gate_, Within(std::chrono::milliseconds(250), deadline));
+  if (!lock) return slots;
   ListSlots(slots);
   if (!slots.empty()) return slots;
   if (Initialize() == ck::kAlreadyInitialized && MayFinalize()) {

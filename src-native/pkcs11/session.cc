@@ -75,6 +75,7 @@ std::shared_ptr<Session> Session::Obtain(Module& module, ck::Ulong id, bool writ
   auto opening = Exclusive(slot.opening, deadline);
   Module::Access functions(module, deadline);
   std::vector<std::shared_ptr<Session>> shareable;
+  std::shared_ptr<Session> busy;
   for (const auto& [handle, entry] : slot.Entries()) {
     std::shared_ptr<Session> session = entry.session.lock();
     if (session && session->IsUsable()) {
@@ -84,7 +85,11 @@ std::shared_ptr<Session> Session::Obtain(Module& module, ck::Ulong id, bool writ
     // Now, since it counts against the token's limit, unless a call is still in it.
     std::unique_lock<std::timed_mutex> unused;
     if (session) unused = std::unique_lock(session->mutex_, std::try_to_lock);
-    if (!session || unused) slot.Close(module, functions, handle, entry.serial);
+    if (!session || unused) {
+      slot.Close(module, functions, handle, entry.serial);
+    } else {
+      busy = session;
+    }
   }
 
   ck::Ulong handle = 0;
@@ -94,6 +99,11 @@ std::shared_ptr<Session> Session::Obtain(Module& module, ck::Ulong id, bool writ
                           : functions->OpenSession(id, flags, nullptr, nullptr, &handle);
   if (status == ck::kSessionCount && !shareable.empty())
     return shareable[++slot.last_shared % shareable.size()];
+  if (status == ck::kSessionCount && busy) {
+    auto unused = Exclusive(busy->mutex_, deadline);
+    slot.Close(module, functions, busy->handle_, busy->serial_);
+    status = functions->OpenSession(id, flags, nullptr, nullptr, &handle);
+  }
   Require(status, "C_OpenSession");
 
   std::shared_ptr<Session> session(new Session(module, slot, handle, writable));

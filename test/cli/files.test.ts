@@ -56,11 +56,15 @@ describe('tlscraft command', () => {
       'connect',
       'inspect',
       'convert',
+      'verify',
       'ca init',
       'ca issue',
+      'ca sign',
+      'ca renew',
       'ca revoke',
       'ca list',
       'ca crl',
+      'token',
     ]);
     for (const name of names)
       assert.match(

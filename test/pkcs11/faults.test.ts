@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { linkSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { loadPkcs11, usePrivateKey } from 'tlscraft';
 import { STATUSES, TokenFlag } from '../../lib/keys/pkcs11/constants';
@@ -200,6 +202,57 @@ describe('loadPkcs11: a module that misbehaves', () => {
       await signs(key);
     }
     assert.equal(pins().filter((line) => line.endsWith('0000')).length, 1);
+  });
+
+  it('asks once when a PIN has changed, or someone cancels at the pad', async () => {
+    const card = fake({ always: 1 });
+    const key = card.load();
+    card.token.set({ pin: 5678 });
+    await assert.rejects(key.sign(DATA), coded('WRONG_PIN'));
+    card.token.restart();
+    await assert.rejects(key.sign(DATA), coded('WRONG_PIN'));
+    assert.deepEqual(card.pins(), ['PIN 1 1234', 'PIN 2 1234']);
+
+    const { token, load } = fake({ flags: TokenFlag.protectedAuthenticationPath });
+    const atPad = load({ pin: undefined });
+    token.restart({ hangLogin: 1, Login: STATUSES.FUNCTION_CANCELED, times: 99 });
+    const waiting = Promise.allSettled(Array.from({ length: 8 }, () => atPad.sign(DATA)));
+    await sleep(1000);
+    token.set({ hangLogin: 0 });
+    await waiting;
+    assert.equal(token.calls(/^Login$/).length, 2);
+  });
+
+  it('finds a PIN file by a relative path, and never shows what pin-source holds', () => {
+    const { token, module } = fake();
+    writeFileSync(join(token.folder, 'pin'), '1234');
+    assert.throws(() => module.loadPrivateKey('pkcs11:?pin-source=739153'), (error: any) => error.code === 'ERR_TLSCRAFT_PIN_REQUIRED' && !inspect(error).includes('739153'));
+    module.loadPrivateKey(`pkcs11:?pin-source=file:${relative('.', token.folder)}/pin`);
+  });
+
+  it('waits for its only session after a slow call, and not for a stuck call when the token is gone', async () => {
+    const slow = fake({ limit: 1, hangSign: 1 });
+    const [hasty, patient] = [slow.load({ timeout: 300 }), slow.load()];
+    await assert.rejects(hasty.sign(DATA), coded('TIMEOUT'));
+    const next = signs(patient);
+    await sleep(200);
+    slow.token.set({ hangSign: 0 });
+    await next;
+
+    const { token, load } = fake({ hangSign: 1 });
+    await assert.rejects(load({ timeout: 300 }).sign(DATA), coded('TIMEOUT'));
+    token.set({ away: 1, noSlots: 1 });
+    assert.throws(load, coded('TOKEN_UNAVAILABLE'));
+    token.set({ hangSign: 0 });
+  });
+
+  it('lets a worker end in the middle of a synchronous call', async () => {
+    const token = fakeToken({ hangLogin: 1 });
+    const worker = inWorker(`${loading(token)} load({ timeout: 600_000 });`);
+    while (token.calls(/^GetSessionInfo$/).length < 2) await sleep(10);
+    await worker.terminate();
+    assert.deepEqual(token.calls(/^PIN/), []);
+    token.set({ hangLogin: 0 });
   });
 
   it("offers only the schemes that the token's mechanisms allow", async () => {

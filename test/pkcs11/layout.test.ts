@@ -26,7 +26,7 @@ const STRUCTS = {
 const FUNCTIONS = `Initialize Finalize GetInfo GetSlotList GetSlotInfo GetTokenInfo GetMechanismList OpenSession CloseSession
   GetSessionInfo Login CreateObject GetAttributeValue FindObjectsInit FindObjects FindObjectsFinal SignInit Sign GenerateKeyPair`;
 const NATIVE_STATUSES = `SlotIdInvalid GeneralError CantLock AttributeSensitive AttributeTypeInvalid DeviceError DeviceRemoved
-  OperationActive PinIncorrect PinInvalid PinLenRange SessionClosed SessionCount SessionHandleInvalid TokenNotPresent
+  FunctionCanceled OperationActive PinIncorrect PinInvalid PinLenRange SessionClosed SessionCount SessionHandleInvalid TokenNotPresent
   UserAlreadyLoggedIn BufferTooSmall`;
 
 describe('loadPkcs11: the binding', () => {

@@ -144,6 +144,8 @@ describe('loadPkcs11: real tokens', () => {
         'pkcs11:id=%1',
         'pkcs11:id=a;id=b',
         'pkcs11:type=key',
+        ...[...'&, :'].map((mark) => `pkcs11:object=a${mark}pin-value=${PIN}`),
+        `pkcs11:?pin-value=${PIN};module-name=a`,
       ].map((uri): [string, () => unknown] => ['INVALID_ARG_VALUE', () => module.objects(uri)]),
       ['MODULE_NOT_FOUND', () => loadPkcs11(`pkcs11:pin-value=${PIN}`)],
       ['MODULE_FAILED', () => loadPkcs11(__filename)],
@@ -232,7 +234,7 @@ describe('loadPkcs11: real tokens', () => {
 
   it('gives a PIN only to its own token, directly and through the engine', async function () {
     needsSoftHsm(this);
-    const { tool, script } = await newTokens({ a: '1111', b: '2222' });
+    const { env, tool, script } = await newTokens({ a: '1111', b: '2222' });
     for (const label of ['a', 'b'])
       await tool(label, '--keypairgen --key-type EC:prime256v1 --id 01 --label k');
     await script(`
@@ -247,6 +249,14 @@ describe('loadPkcs11: real tokens', () => {
       assert.throws(() => engine().loadPrivateKey('slot_' + direct().tokens().find(({ label }) => label === 'b').slotId + '-id_01'), coded('PIN_REQUIRED'));
       assert.deepEqual(direct().tokens().filter(({ pin }) => pin === 'countLow'), []);
       await signs(engine().loadPrivateKey('pkcs11:token=b;object=k', { pin: '2222' }));`);
+    await script(`
+      engine().control('PIN', '2222');
+      await signs(engine().loadPrivateKey('pkcs11:token=a;object=k', { pin: '1111' }));
+      await signs(engine().loadPrivateKey('pkcs11:token=b;object=k'));
+      assert.deepEqual(direct().tokens().filter(({ pin }) => pin === 'countLow'), []);`);
+    const list = (...options) => run(process.execPath, [join(ROOT, 'dist/cli.js'), 'token', '--pkcs11', SOFTHSM_MODULE, ...options], { env: { ...env, TLSCRAFT_PIN: '1111' } });
+    assert.equal((await list()).stdout.match(/type=public/g)!.length, 2);
+    assert.match((await list('--login')).stderr, /one of them:(\n {2}pkcs11:\S+){2}\n$/);
   });
 
   it('loads, either way, the keys that the engine trips over', async function () {

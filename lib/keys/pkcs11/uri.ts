@@ -38,6 +38,9 @@ const OTHER_ATTRIBUTES = [
   'module-name',
   'module-path',
 ];
+const ATTRIBUTES = [...TOKEN_ATTRIBUTES, ...OTHER_ATTRIBUTES];
+/** After the wrong separator, a PIN would show in errors as part of a name, or be sent with a tail. */
+const MISPLACED = new RegExp(`pin-(value|source)=|[;&,?\\s](${ATTRIBUTES.join('|')})=`, 'i');
 const MAX_URI_LENGTH = 8192;
 const MAX_PIN_FILE = 4096;
 
@@ -53,15 +56,18 @@ function decode(text: string): Buffer {
 
 function readPinFile(source: string): string {
   try {
-    const path = source.startsWith('file:') ? fileURLToPath(source) : source;
+    const path = source.startsWith('file://')
+      ? fileURLToPath(source)
+      : source.replace(/^file:/, '');
     const stats = statSync(path);
     if (!stats.isFile() || stats.size > MAX_PIN_FILE) throw new Error('It is not a small file');
     return firstLine(decodeText(readFileSync(path), refuseOtherEncoding));
-  } catch (cause) {
+  } catch (error) {
+    // Not as a cause, which has the path: that may be a PIN under the wrong attribute.
+    const { code } = error as NodeJS.ErrnoException;
     throw codedError(
       'PIN_REQUIRED',
-      'The file that pin-source names cannot be read as UTF-8 or UTF-16',
-      { cause },
+      `The file that pin-source names cannot be read as UTF-8 or UTF-16${code ? ` (${code})` : ''}`,
     );
   }
 }
@@ -74,10 +80,10 @@ export function parseUri(given: unknown): Pkcs11Uri {
   const values = new Map<string, Buffer>();
   for (const item of [...path.split(';'), ...query.join('?').split('&')].filter(Boolean)) {
     const [, name = '', value = ''] = /^\s*([\w-]+)=(.*)$/s.exec(item) ?? [];
-    if (![...TOKEN_ATTRIBUTES, ...OTHER_ATTRIBUTES].includes(name))
-      throw invalid(
-        `has an attribute that is not one of: ${[...TOKEN_ATTRIBUTES, ...OTHER_ATTRIBUTES].join(', ')}`,
-      );
+    if (!ATTRIBUTES.includes(name))
+      throw invalid(`has an attribute that is not one of: ${ATTRIBUTES.join(', ')}`);
+    if (MISPLACED.test(value))
+      throw invalid('must separate attributes with ; before its ? and with & after it');
     if (values.has(name)) throw invalid(`has ${name} twice`);
     values.set(name, decode(value));
   }
