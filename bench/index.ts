@@ -10,6 +10,7 @@ const SUITES = [
   'impersonate',
   'http',
   'pki',
+  'growth',
   'startup',
 ];
 

@@ -1,9 +1,8 @@
 // Feeds mutated input to each reader. Anything but a result or one of our errors is a finding, and
-// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [hello|spec|strings|frames|ech|key-files ...]
+// is printed with its input. Usage: npm run fuzz -- [SECONDS_EACH] [NAME ...]
+// The names: hello, spec, strings, frames, ech, key-files, key-texts, cms, ocsp
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Duplex } from 'node:stream';
 import * as tls from 'node:tls';
 import {
@@ -16,19 +15,13 @@ import {
   type HelloTemplate,
 } from 'tlscraft';
 import { createClient } from 'tlscraft/http';
-import * as pki from 'tlscraft/pki';
 import { chooseConfig } from '../lib/impersonate/ech/config';
 import { writeClientHello } from '../lib/wire/client-hello';
 import { toRecords } from '../lib/wire/records';
 import { Writer } from '../lib/wire/writer';
-import { ROOT } from './support/build';
 import { framesFuzzer, mutateString } from './support/fuzz-http';
-import { mutate, pick } from './support/mutate';
-
-interface Fuzzer {
-  next(): Buffer | string;
-  check(input: never): unknown;
-}
+import { pkiFuzzers } from './support/fuzz-pki';
+import { mutate, pick, type Fuzzer } from './support/mutate';
 
 /** The first bytes that a template puts on the wire, or the error that it fails with. */
 function firstFlight(template: HelloTemplate, echConfigList?: Buffer): Promise<Buffer> {
@@ -102,39 +95,6 @@ async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
   const hellos = await Promise.all(
     listProfiles().map(async (name) => parseClientHello(await firstFlight(name))),
   );
-  const fixture = (name: string): Buffer => readFileSync(join(ROOT, 'test', 'fixtures', name));
-  const [signingKey, issuer] = [fixture('ca-key.pem'), fixture('ca-cert.pem')];
-  const nameConstraints = { permitted: ['a.test', '10.0.0.0/8'] };
-  const rich = await pki.createCertificate({
-    subject: { commonName: 'a' },
-    signingKey,
-    ca: true,
-    nameConstraints,
-    policies: ['1.2.3'],
-    crlUrls: ['http://a/'],
-    altNames: [{ type: 'otherName', oid: '1.2', value: 'x' }],
-  });
-  const crl = await pki.createRevocationList({
-    issuer,
-    signingKey,
-    revoked: [{ serialNumber: 1, reason: 'superseded' }],
-  });
-  const files = [
-    rich.raw,
-    crl.raw,
-    Buffer.concat([signingKey, issuer]),
-    (await pki.createCertificateRequest({ altNames: ['a.test'], signingKey })).raw,
-    pki.createPkcs7({ certificates: issuer, crls: crl }),
-    ...[false, true].map((legacy) =>
-      pki.createPkcs12({
-        privateKey: signingKey,
-        certificates: issuer,
-        password: '',
-        iterations: 1,
-        legacy,
-      }),
-    ),
-  ];
   return {
     hello: {
       next() {
@@ -192,14 +152,7 @@ async function makeFuzzers(): Promise<Record<string, Fuzzer>> {
         );
       },
     },
-    'key-files': {
-      next: () => mutate(pick(files)),
-      check(input: Buffer) {
-        const { certificates, crls } = pki.readKeyMaterial(input, { maxIterations: 1000 });
-        for (const each of certificates) pki.verifyChain(each, { roots: [each, issuer], crls });
-        return [certificates.map(pki.describeCertificate), crls.map(({ revoked }) => revoked)];
-      },
-    },
+    ...(await pkiFuzzers()),
   };
 }
 

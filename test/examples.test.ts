@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import * as http from 'node:http';
 import * as http2 from 'node:http2';
 import { join } from 'node:path';
 import { DOMParser } from '@xmldom/xmldom';
@@ -12,7 +13,7 @@ import { SignedXml } from 'xml-crypto';
 import { browse, browseTrusting } from './support/browser';
 import { ca, fixturePath, identity, temporaryFolder } from './support/fixtures';
 import { exampleArguments, needs, run, start, succeed } from './support/programs';
-import { listen } from './support/tls';
+import { HOST, listen } from './support/tls';
 import { needsSoftHsm } from './support/token';
 
 async function curlExample(name: string) {
@@ -79,9 +80,20 @@ describe('examples', () => {
 
   it('sign-documents', async function () {
     needsSoftHsm(this);
-    needs(this, 'openssl');
+    needs(this, 'openssl', 'pdfsig', 'certutil');
     const cwd = temporaryFolder();
     await succeed(process.execPath, [...exampleArguments('sign-documents'), cwd]);
+    const tool = (line: string) => succeed(line.split(' ')[0], line.split(' ').slice(1), { cwd });
+    const root = fixturePath('ca-cert.pem');
+    await tool(
+      `openssl cms -verify -binary -inform DER -in document.p7s -content document.xml -CAfile ${root} -purpose any`,
+    );
+    await tool('certutil -N -d sql:. --empty-password');
+    await tool(`certutil -A -d sql:. -n root -t C,C,C -i ${root}`);
+    assert.match(
+      await tool('pdfsig -nssdir sql:. -no-ocsp signed.pdf'),
+      /Total document signed.*Signature is Valid/s,
+    );
     const read = (name) => readFileSync(join(cwd, name), 'utf8');
     await succeed(
       'openssl',
@@ -99,6 +111,31 @@ describe('examples', () => {
       ).toString(),
       read('document.xml'),
     );
+
+    const header = decodeProtectedHeader(read('document.jws'));
+    assert.equal(
+      Buffer.from(header['x5t#S256'] as string, 'base64url').toString('hex'),
+      chain[0].fingerprint256.replaceAll(':', '').toLowerCase(),
+    );
+    assert.ok(Number.isInteger(header.iat));
+
+    const lists = http.createServer((req, res) =>
+      res
+        .setHeader('content-type', 'application/json')
+        .end(req.url === '/ours' ? read('oada-trust-list.json') : '[]'),
+    );
+    const url = `http://${HOST}:${await listen(lists)}`;
+    for (const list of ['ours', 'other']) {
+      const { valid, trusted, payload } = await require('@oada/certs').validate.validate(
+        read('oada.jwt'),
+        {
+          disableDefaultTrustedListURI: true,
+          additionalTrustedListURIs: [`${url}/${list}`],
+          timeout: 30_000,
+        },
+      );
+      assert.deepEqual([valid, trusted, payload], [true, list === 'ours', { total: 42 }]);
+    }
 
     const checks = (text) => {
       const xml = new SignedXml({ publicCert: identity('rsa').cert });

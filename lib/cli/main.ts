@@ -111,6 +111,7 @@ export async function main(words: string[]): Promise<void> {
   process.stdout.on('error', (error: NodeJS.ErrnoException) =>
     process.exit(error.code === 'EPIPE' ? 0 : reportFailure(error)),
   );
+  process.removeAllListeners('warning').on('warning', ({ message }) => printWarning(message));
   const exitCode = await dispatch(words).then(() => 0, reportFailure);
   // Once the output has drained, since a server's clients would keep the process alive.
   process.stdout.write('', () => process.stderr.write('', () => process.exit(exitCode)));

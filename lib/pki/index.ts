@@ -35,7 +35,12 @@ export type { KeyType } from '../keys/key-types';
 export type { PasswordOptions } from './password';
 export { createTrustStore, type TrustStore, type TrustStoreOptions } from './verify/store';
 export { createSignedData, type SignedAttribute, type SignedDataOptions } from './cms/sign';
-export { verifySignedData, type SignedDataResult, type SignerResult, type VerifySignedDataOptions } from './cms/verify';
+export {
+  verifySignedData,
+  type SignedDataResult,
+  type SignerResult,
+  type VerifySignedDataOptions,
+} from './cms/verify';
 export type { SignatureError } from './verify/signature';
 export { createOcspRequest, type OcspRequestOptions } from './ocsp/request';
 export { verifyOcspResponse, type OcspResult, type VerifyOcspOptions } from './ocsp/verify';

@@ -21,3 +21,8 @@ export function mutate(original: Buffer): Buffer {
   }
   return bytes;
 }
+
+export interface Fuzzer {
+  next(): Buffer | string;
+  check(input: never): unknown;
+}

@@ -226,7 +226,11 @@ describe('loadPkcs11: a module that misbehaves', () => {
   it('finds a PIN file by a relative path, and never shows what pin-source holds', () => {
     const { token, module } = fake();
     writeFileSync(join(token.folder, 'pin'), '1234');
-    assert.throws(() => module.loadPrivateKey('pkcs11:?pin-source=739153'), (error: any) => error.code === 'ERR_TLSCRAFT_PIN_REQUIRED' && !inspect(error).includes('739153'));
+    assert.throws(
+      () => module.loadPrivateKey('pkcs11:?pin-source=739153'),
+      (error: any) =>
+        error.code === 'ERR_TLSCRAFT_PIN_REQUIRED' && !inspect(error).includes('739153'),
+    );
     module.loadPrivateKey(`pkcs11:?pin-source=file:${relative('.', token.folder)}/pin`);
   });
 

@@ -254,7 +254,12 @@ describe('loadPkcs11: real tokens', () => {
       await signs(engine().loadPrivateKey('pkcs11:token=a;object=k', { pin: '1111' }));
       await signs(engine().loadPrivateKey('pkcs11:token=b;object=k'));
       assert.deepEqual(direct().tokens().filter(({ pin }) => pin === 'countLow'), []);`);
-    const list = (...options) => run(process.execPath, [join(ROOT, 'dist/cli.js'), 'token', '--pkcs11', SOFTHSM_MODULE, ...options], { env: { ...env, TLSCRAFT_PIN: '1111' } });
+    const list = (...options) =>
+      run(
+        process.execPath,
+        [join(ROOT, 'dist/cli.js'), 'token', '--pkcs11', SOFTHSM_MODULE, ...options],
+        { env: { ...env, TLSCRAFT_PIN: '1111' } },
+      );
     assert.equal((await list()).stdout.match(/type=public/g)!.length, 2);
     assert.match((await list('--login')).stderr, /one of them:(\n {2}pkcs11:\S+){2}\n$/);
   });

@@ -55,7 +55,14 @@ export async function signResponse(
     ),
     nonce && der.tagged(1, new Extensions().set(OID.ocspNonce, false, nonce).encode()),
   );
-  const signed = await new Signer({ signingKey }).sign(content);
+  const signer = new Signer({ signingKey });
+  // nginx looks for the signer only here and in its certificate's file, and not among its roots.
+  const signed = der.sequence(
+    content,
+    signer.algorithm,
+    der.bitString(await signer.signBytes(content)),
+    der.tagged(0, der.sequence(issuer.raw)),
+  );
   return der.sequence(
     responseStatus(0),
     der.tagged(0, der.sequence(der.oid(OID.ocspBasic), der.octetString(signed))),

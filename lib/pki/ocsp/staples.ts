@@ -58,8 +58,8 @@ class StapleChecks implements ContextFeature {
     // Before the client's last flight, so that its certificate and its data stay unsent.
     node.requestStaple((staple) => {
       wasJudged = true;
-      // That connection fails in any case, and with its retry configs.
-      if (facts.ech === 'rejected') return;
+      // The one has no certificate. The other fails in any case, and with its retry configs.
+      if (socket.isSessionReused() || facts.ech === 'rejected') return;
       let error: Error | undefined;
       try {
         error = judge(staple, verdict().chain, required);

@@ -203,12 +203,17 @@ export async function encodeCertificate(
     extendedKeyUsage = ca ? [] : ['serverAuth', 'clientAuth'],
   } = options;
   const keyId = keyIdentifier(publicKey);
+  // A root need not name its issuer's key, and must not name it by another identifier than its own.
+  const hasOwnKeyId = [options.extensions]
+    .flat()
+    .some((each) => each?.oid === OID.subjectKeyIdentifier);
+  const issuerKeyId = issuer?.keyId ?? (hasOwnKeyId ? undefined : keyId);
   const extensions = extensionsFor(
     { ...options, ca, keyUsage, extendedKeyUsage, altNames },
     !name.equals(EMPTY_NAME),
   )
     .set(OID.subjectKeyIdentifier, false, der.octetString(keyId))
-    .set(OID.authorityKeyIdentifier, false, authorityKeyIdentifier(issuer?.keyId ?? keyId))
+    .set(OID.authorityKeyIdentifier, false, issuerKeyId && authorityKeyIdentifier(issuerKeyId))
     .setRaw(options.extensions);
   checkNamed(name, extensions, ca || !issuer);
   const serial =
