@@ -1,9 +1,11 @@
 // How PKI work grows with its input. Each row runs at a usual size and at ten times that.
+// BENCH_RELEASE names a built copy of release 0.1.0, against which the CA's targets are set.
 import { execFileSync } from 'node:child_process';
 import { createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import {
   CertificateAuthority,
@@ -17,7 +19,7 @@ import {
 import { medianRatio, report, timeInTurn } from './support/report';
 import { identity } from './support/variants';
 
-const CLI = join(dirname(require.resolve('tlscraft')), 'cli.js');
+const DIST = dirname(require.resolve('tlscraft'));
 const issuing = {
   issuer: new X509Certificate(identity('ca').cert),
   signingKey: createPrivateKey(identity('ca').key),
@@ -50,9 +52,9 @@ async function verifying(
 
 /** Seconds of CPU and peak KiB of a program, as the kernel counts them. */
 function usageOf(...command: string[]): [number, number] {
-  const script = `import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
+  const script = `import os, subprocess, sys
+_, status, used = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+assert status == 0
 print(used.ru_utime + used.ru_stime, used.ru_maxrss)`;
   return String(execFileSync('python3', ['-c', script, ...command]))
     .split(' ')
@@ -66,7 +68,7 @@ async function inspecting(folder: string, count: number): Promise<void> {
     { length: 5 },
     () =>
       [
-        usageOf(process.execPath, CLI, 'inspect', file),
+        usageOf(process.execPath, join(DIST, 'cli.js'), 'inspect', file),
         usageOf('openssl', 'crl', '-inform', 'DER', '-noout', '-in', file),
       ] as const,
   );
@@ -89,16 +91,14 @@ async function cpuOf(task: () => unknown): Promise<number> {
   return (user + system) / 1e6;
 }
 
-async function operating(directory: string, count: number): Promise<void> {
+async function makeAuthority(directory: string, count: number): Promise<void> {
   await CertificateAuthority.create({
     directory,
     certificate: issuing.issuer,
     signingKey: issuing.signingKey,
     storeKey: true,
   });
-  const open = (): Promise<CertificateAuthority> => CertificateAuthority.open(directory);
-  const issued = join(directory, 'issued');
-  mkdirSync(issued);
+  mkdirSync(join(directory, 'issued'));
   // Written directly, since syncing each record would take minutes.
   for (let index = 0; index < count; index++) {
     const certificate = await createCertificate({
@@ -106,38 +106,54 @@ async function operating(directory: string, count: number): Promise<void> {
       altNames: [`host${index}.test`],
       publicKey: leaf.publicKey,
     });
-    writeFileSync(join(issued, `${certificate.serialNumber}.pem`), String(certificate));
+    writeFileSync(
+      join(directory, 'issued', `${certificate.serialNumber}.pem`),
+      String(certificate),
+    );
   }
-  const { certificate } = await (await open()).issue({ altNames: ['lost.test'] });
-  const baseline = await cpuOf(() =>
-    readdirSync(issued)
-      .filter((name) => name.endsWith('.pem'))
-      .map((name) => new X509Certificate(readFileSync(join(issued, name))).publicKey),
-  );
-  report(`a CA of ${count}: seconds for X509Certificate to read it all`, baseline);
+}
 
-  const [authority, delay] = [await open(), monitorEventLoopDelay({ resolution: 1 })];
-  delay.enable();
-  const seconds = {
-    list: await cpuOf(() => authority.list()),
-    'list again': await cpuOf(() => authority.list()),
+/** Seconds of CPU for each job, by the build of the package in `dist`. */
+async function operate(dist: string, directory: string): Promise<Record<string, number>> {
+  const pki = createRequire(__filename)(join(dist, 'pki.js')) as typeof import('tlscraft/pki');
+  const open = (): Promise<CertificateAuthority> => pki.CertificateAuthority.open(directory);
+  const { certificate } = await (await open()).issue({ altNames: ['lost.test'] });
+  return {
+    list: await cpuOf(async () => (await open()).list()),
     'revoke for key compromise': await cpuOf(async () =>
       (await open()).revoke(certificate, { reason: 'keyCompromise' }),
     ),
+    'ca revoke NAME': usageOf(
+      process.execPath,
+      join(dist, 'cli.js'),
+      'ca',
+      'revoke',
+      'host7.test',
+      '--dir',
+      directory,
+    )[0],
   };
+}
+
+async function operating(directory: string, count: number): Promise<void> {
+  await makeAuthority(directory, count);
+  const [authority, delay] = [
+    await CertificateAuthority.open(directory),
+    monitorEventLoopDelay({ resolution: 1 }),
+  ];
+  delay.enable();
+  const indexing = await cpuOf(() => authority.list());
   delay.disable();
-  const [command] = usageOf(
-    process.execPath,
-    CLI,
-    'ca',
-    'revoke',
-    'host7.test',
-    '--dir',
-    directory,
-  );
-  for (const [name, used] of Object.entries({ ...seconds, 'ca revoke NAME': command }))
-    report(`  ${name}, CPU against that`, used / baseline);
-  report('  longest stall of the event loop, in ms', delay.max / 1e6);
+  report(`a CA of ${count}: longest stall of the event loop, in ms`, delay.max / 1e6);
+  report('  a first list, which makes the index, seconds of CPU', indexing);
+  const ours = await operate(DIST, directory);
+  const { BENCH_RELEASE } = process.env;
+  const before = BENCH_RELEASE && (await operate(resolve(BENCH_RELEASE, 'dist'), directory));
+  for (const [name, seconds] of Object.entries(ours)) {
+    report(`  ${name}, seconds of CPU`, seconds);
+    if (before)
+      report('    rate against BENCH_RELEASE', (before[name] ?? NaN) / seconds, { min: 10 });
+  }
 }
 
 export async function run(): Promise<void> {

@@ -12,6 +12,7 @@ export async function run(): Promise<void> {
   report('the same, both offloaded', rate(directOffloaded, engineOffloaded, ['server']), {
     min: 1,
   });
+  report('the same, each as it is by default', rate(directOffloaded, engine, ['server']));
 
   // By the clock, since the token's time is no CPU.
   const [one, sixteen] = await race(['slowTokenOneSession', 'slowToken'], {

@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSyn
 import { join } from 'node:path';
 import { fixturePath, ROOT, temporaryFolder } from './support/fixtures';
 import { succeed } from './support/programs';
+import { freePort } from './support/tls';
 
 const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
@@ -21,7 +22,7 @@ describe('docs', () => {
     for (const [index, [, code]] of [...read(page).matchAll(/```js\n(.*?)```/gs)].entries()) {
       it(`runs sample ${index + 1} of ${page}`, async function () {
         const cwd = project();
-        writeFileSync(join(cwd, 'sample.mjs'), code);
+        writeFileSync(join(cwd, 'sample.mjs'), code.replaceAll('8443', `${await freePort()}`));
         const output = await succeed(process.execPath, ['sample.mjs'], { cwd });
         // "// prints: text" in a sample is a promise to the reader.
         const promised = [...code.matchAll(/\/\/ prints: (.*)/g)].map((match) => match[1]);

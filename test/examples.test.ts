@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import * as http from 'node:http';
 import * as http2 from 'node:http2';
 import { join } from 'node:path';
+import { validate as oada } from '@oada/certs';
 import { DOMParser } from '@xmldom/xmldom';
 import { compactVerify, decodeProtectedHeader } from 'jose';
 import { getClientHello, trackClientHellos } from 'tlscraft';
@@ -126,14 +127,11 @@ describe('examples', () => {
     );
     const url = `http://${HOST}:${await listen(lists)}`;
     for (const list of ['ours', 'other']) {
-      const { valid, trusted, payload } = await require('@oada/certs').validate.validate(
-        read('oada.jwt'),
-        {
-          disableDefaultTrustedListURI: true,
-          additionalTrustedListURIs: [`${url}/${list}`],
-          timeout: 30_000,
-        },
-      );
+      const { valid, trusted, payload } = await oada.validate(read('oada.jwt'), {
+        disableDefaultTrustedListURI: true,
+        additionalTrustedListURIs: [`${url}/${list}`],
+        timeout: 30_000,
+      });
       assert.deepEqual([valid, trusted, payload], [true, list === 'ours', { total: 42 }]);
     }
 

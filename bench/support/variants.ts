@@ -127,7 +127,10 @@ function inSlowToken(sessions: number): tlscraft.PrivateKey {
   ) as typeof import('../../scripts/support/fake-token');
   const folder = mkdtempSync(join(tmpdir(), 'tlscraft-token-'));
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  const token = new FakeToken(buildFakeModule(), folder, String(key), { delay: 20, limit: 16 });
+  const token = new FakeToken(buildFakeModule(), folder, identity('server').key, {
+    delay: 20,
+    limit: 16,
+  });
   return ours()
     .loadPkcs11(token.path, token.options)
     .loadPrivateKey('pkcs11:', { pin: '1234', sessions });
@@ -195,7 +198,7 @@ export const VARIANTS = {
   },
   softhsm: servedBy(() => inSoftHsm('engine')),
   softhsmOffloaded: servedBy(() => inSoftHsm('engine'), { cert, offload: true }),
-  direct: servedBy(() => inSoftHsm('direct')),
+  direct: servedBy(() => inSoftHsm('direct'), { cert, offload: false }),
   directOffloaded: servedBy(() => inSoftHsm('direct'), { cert, offload: true }),
   slowTokenOneSession: servedBy(() => inSlowToken(1), { cert, offload: true }),
   slowToken: servedBy(() => inSlowToken(16), { cert, offload: true }),

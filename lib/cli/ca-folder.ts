@@ -1,8 +1,8 @@
 // What the ca commands share.
 import { existsSync } from 'node:fs';
 import { KEY_TYPES } from '../keys/key-types';
-import { CertificateAuthority } from '../pki';
-import { IssuedCertificate } from '../pki/ca/issued';
+import { CertificateAuthority, type IssueOptions } from '../pki';
+import type { Summary } from '../pki/ca/issued';
 import { Records, type Entry } from '../pki/ca/records';
 import { FolderStorage } from '../pki/ca/storage';
 import { Arguments, CliError, EXIT, type Option } from './command';
@@ -23,7 +23,7 @@ export const NEW_KEY: Record<string, Option> = {
 };
 
 export const directoryOf = (args: Arguments): string => args.text('dir') ?? 'ca';
-export const newKeyOf = (args: Arguments) => ({
+export const newKeyOf = (args: Arguments): Pick<IssueOptions, 'days' | 'keyType'> => ({
   days: args.integer('days', 1, 1_000_000),
   keyType: args.choice('key-type', KEY_TYPES),
 });
@@ -35,15 +35,17 @@ export async function openAuthority(args: Arguments): Promise<CertificateAuthori
   );
 }
 
+const recordsOf = (args: Arguments): Records => new Records(new FolderStorage(directoryOf(args)));
+
 /** From the records alone, so that it needs no password and no token. */
 export async function listEntries(args: Arguments): Promise<Entry[]> {
-  const records = new Records(new FolderStorage(directoryOf(args)));
+  const records = recordsOf(args);
   await records.openChain();
   return records.list();
 }
 
 /** By serial number, by name, or by file, in that order. */
-export async function findIssued(args: Arguments, wanted: string): Promise<IssuedCertificate> {
+export async function findIssued(args: Arguments, wanted: string): Promise<Summary> {
   const entries = await listEntries(args);
   const serial = wanted.replaceAll(':', '').toUpperCase();
   const exact = entries.find(({ issued }) => issued.serialNumber === serial);
@@ -59,7 +61,13 @@ export async function findIssued(args: Arguments, wanted: string): Promise<Issue
   const [leaf] =
     named.length === 0 && existsSync(wanted) ? (await readKeyFile(args, wanted)).certificates : [];
   const found =
-    valid[0] ?? named.at(-1) ?? entries.find(({ issued }) => leaf?.raw.equals(issued.raw));
+    valid[0] ??
+    named.at(-1) ??
+    entries.find(
+      ({ issued: { serialNumber } }) =>
+        serialNumber === leaf?.serialNumber &&
+        recordsOf(args).certificate(serialNumber).raw.equals(leaf.raw),
+    );
   if (!found)
     throw new CliError(
       EXIT.failed,

@@ -143,7 +143,7 @@ const list: Command = {
         serialNumber,
         names,
         usage,
-        notAfter,
+        notAfter: new Date(notAfter),
         status,
         revocation,
       }),

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
@@ -131,6 +131,42 @@ describe('CertificateAuthority: among its neighbours', () => {
       ),
       ['CERT_REVOKED', undefined],
     );
+  });
+
+  it('gives the same answers with an index that is behind, edited or gone', async () => {
+    const directory = temporaryFolder();
+    const open = () => CertificateAuthority.open(directory);
+    const first = await CertificateAuthority.create({ directory });
+    const issue = () => first.issue({ altNames: ['a.test'], storeKey: false });
+    const [lost, kept] = await Promise.all(Array.from({ length: 100 }, issue));
+    await first.list();
+    const [path, renewed] = [join(directory, 'index.cache'), await first.renew(lost.certificate)];
+    const index = readFileSync(path, 'utf8');
+    await (await open()).revoke(lost.certificate, { reason: 'keyCompromise' });
+    for (const content of [
+      index,
+      index.replace(/"notAfter":\d+/, '"notAfter":0'),
+      index.slice(0, 500),
+      undefined,
+    ]) {
+      if (content) writeFileSync(path, content);
+      else rmSync(path);
+      const listed = await (await open()).list();
+      assert.deepEqual(
+        listed
+          .filter(({ status }) => status !== 'valid')
+          .map(({ serialNumber }) => serialNumber)
+          .sort(),
+        [lost.serialNumber, renewed.serialNumber].sort(),
+      );
+      assert.deepEqual(
+        [
+          listed.length,
+          listed.find(({ serialNumber }) => serialNumber === kept.serialNumber)!.certificate.raw,
+        ],
+        [101, kept.certificate.raw],
+      );
+    }
   });
 
   it("removes a killed writer's key when it opens, and never a live writer's record", async () => {

@@ -121,6 +121,7 @@ describe('pki: the forms that people bring', () => {
       [Buffer.from('cececece00000002', 'hex'), /JCEKS.*keytool/],
       ['PuTTY-User-Key-File-3: ssh-ed25519\n', /PuTTY.*puttygen/],
       ['-----BEGIN PGP PRIVATE KEY BLOCK-----\n\nAAAA\n', /PGP/],
+      ['{ "kty": "EC", }', /JSON with a syntax error/],
       ['<!DOCTYPE html><title>404', /web page/],
       [JSON.stringify(createSecretKey(raw).export({ format: 'jwk' })), /symmetric/],
     ] as const)

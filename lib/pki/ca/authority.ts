@@ -28,7 +28,6 @@ import {
 import { checkReason, createRevocationList } from '../write/crl';
 import { issuerFor, Signer, toSigningKey } from '../write/signing';
 import { Constraints } from './constraints';
-import { IssuedCertificate } from './issued';
 import { generateKey } from './keys';
 import { Minter, type SniCallback, type SniOptions } from './minting';
 import { privateKeyPem, Records } from './records';
@@ -198,7 +197,7 @@ export class CertificateAuthority {
     options: Pick<IssueOptions, 'days' | 'notAfter'> = {},
   ): Promise<Identity> {
     checkOptions(options, 'renew', ['days', 'notAfter']);
-    const { certificate: old } = await this.#issued(certificate);
+    const old = this.#issued(certificate);
     if (this.isRevoked(old)) throw codedError('REVOKED', 'A revoked certificate cannot be renewed');
     const { subject, extensions, notBefore, notAfter } = decodeCertificate(old);
     const { days = Math.max(Math.round((notAfter.getTime() - notBefore.getTime()) / DAY), 1) } =
@@ -229,15 +228,16 @@ export class CertificateAuthority {
     checkOptions(options, 'revoke', ['reason']);
     const reason = checkReason(options.reason, 'reason');
     this.#checkSignsCrls();
-    const { serialNumber, keyBits } = await this.#issued(certificate);
+    const serialNumber = serialTextOf(this.#issued(certificate));
     const revocation = { date: new Date(), reason };
     await this.#records.addRevocation(serialNumber, revocation);
-    // Renewals share the key, and are of as much use to whoever has it.
-    for (const other of reason === 'keyCompromise'
-      ? (await this.#records.allIssued()).values()
-      : []) {
-      if (other.keyBits.equals(keyBits))
-        await this.#records.addRevocation(other.serialNumber, revocation);
+    if (reason === 'keyCompromise') {
+      // Renewals share the key, and are of as much use to whoever has it.
+      const issued = await this.#records.allIssued();
+      for (const other of issued.values()) {
+        if (other.keyDigest === issued.get(serialNumber)?.keyDigest)
+          await this.#records.addRevocation(other.serialNumber, revocation);
+      }
     }
     return this.revocationList();
   }
@@ -256,13 +256,20 @@ export class CertificateAuthority {
 
   /** Everything that `issue` and `renew` have made, oldest first. */
   async list(): Promise<IssuedRecord[]> {
-    return (await this.#records.list()).map(({ issued, ...standing }) => ({
-      serialNumber: issued.serialNumber,
-      get certificate() {
-        return issued.certificate;
-      },
-      ...standing,
-    }));
+    const records = this.#records;
+    return (await records.list()).map(({ issued: { serialNumber }, ...standing }) => {
+      let certificate: X509Certificate | undefined;
+      return {
+        serialNumber,
+        get certificate() {
+          return (certificate ??= records.certificate(serialNumber));
+        },
+        set certificate(value) {
+          certificate = value;
+        },
+        ...standing,
+      };
+    });
   }
 
   /** Answers an OCSP request in DER, or speaks of one of its certificates unasked. An answer lasts a day. */
@@ -281,7 +288,7 @@ export class CertificateAuthority {
     )
       return answerRequest(this.#issuing, requestOrCertificate, (serial) => standingOf(serial));
     const certificate = isSerialNumber(requestOrCertificate)
-      ? (await this.#issued(requestOrCertificate as string)).certificate
+      ? this.#issued(requestOrCertificate as string)
       : toCertificate(requestOrCertificate, 'certificate');
     // By its signature, since a minted certificate has no record.
     if (!isIssuedBy(certificate, this.certificate))
@@ -352,11 +359,11 @@ export class CertificateAuthority {
     return { ...identity, ...(paths && { paths }) };
   }
 
-  async #issued(certificate: X509Certificate | string): Promise<IssuedCertificate> {
+  #issued(certificate: X509Certificate | string): X509Certificate {
     const given = isSerialNumber(certificate)
       ? undefined
       : toCertificate(certificate, 'certificate');
-    const issued = await this.#records.issued(serialTextOf(given ?? certificate));
+    const issued = this.#records.certificate(serialTextOf(given ?? certificate));
     if (given && !given.raw.equals(issued.raw)) {
       throw codedError('NOT_ISSUED', 'This CA did not issue that certificate');
     }

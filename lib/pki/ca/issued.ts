@@ -1,5 +1,5 @@
 // What a CA needs to know of each certificate, read without OpenSSL, which takes ten times as long.
-import type { X509Certificate } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import {
   certificateParts,
   Element,
@@ -19,71 +19,56 @@ const PLAIN_PEM = /^-----BEGIN CERTIFICATE-----\n([A-Za-z\d+/=\n]+)-----END /;
 const TEXT_NAMES = [0x81, 0x82, 0x86];
 const ADDRESS = 0x87;
 
-export class IssuedCertificate {
-  readonly raw: Buffer;
-  readonly notBefore: Date;
-  readonly notAfter: Date;
-  #certificate: X509Certificate | undefined;
-
-  constructor(
-    readonly serialNumber: string,
-    file: Buffer,
-    private readonly place: string,
-  ) {
-    const [, base64] = PLAIN_PEM.exec(file.toString('latin1')) ?? [];
-    this.raw = base64 ? Buffer.from(base64, 'base64') : toCertificate(file, place).raw;
-    const [notBefore, notAfter] = this.read(({ validity }) =>
-      validity.list(2).map((each) => each.date()),
-    );
-    if (!notBefore || !notAfter) throw damaged(place);
-    [this.notBefore, this.notAfter] = [notBefore, notAfter];
-  }
-
-  get certificate(): X509Certificate {
-    return (this.#certificate ??= toCertificate(this.raw, this.place));
-  }
-
-  /** The same for one key in any encoding: an EC point may be compressed, and RSA marked for PSS. */
-  get keyBits(): Buffer {
-    return this.read(({ spki }) => {
-      const { algorithm, key } = splitSpki(spki.raw);
-      if (algorithm.fields().next().oid() !== EC_PUBLIC_KEY) return key;
-      return key.subarray(1, (key[0] ?? 0) < 4 ? undefined : (key.length + 1) / 2);
-    });
-  }
-
+export interface Summary {
+  serialNumber: string;
+  /** In milliseconds. */
+  notBefore: number;
+  notAfter: number;
+  /** The same for one key in any encoding. */
+  keyDigest: string;
   /** The common name, then the alternative names. */
-  get names(): string[] {
-    return this.read(({ subject, extensions }) => {
-      const attributes = subject
-        .list()
-        .flatMap((set) => set.list())
-        .map((each) => each.list(2));
-      const commonName = attributes.findLast(([type]) => type?.oid() === COMMON_NAME)?.[1]?.text();
-      const others = itemsOf(extensions, OID.subjectAltName).flatMap((name) =>
-        name.tag === ADDRESS
-          ? describeAddress(name.content)
-          : TEXT_NAMES.includes(name.tag)
-            ? name.text()
-            : [],
-      );
-      return [...new Set([commonName ?? [], others].flat())];
-    });
-  }
+  names: string[];
+  usage: string[];
+}
 
-  get usage(): string[] {
-    const oids = this.read(({ extensions }) =>
-      itemsOf(extensions, OID.extendedKeyUsage).map((each) => each.oid()),
-    );
-    return oids.map((oid) => keyFor(EXTENDED_KEY_USAGES, oid) ?? oid);
-  }
+/** An EC point may be compressed, and RSA marked for PSS. */
+function keyBitsOf(spki: Element): Buffer {
+  const { algorithm, key } = splitSpki(spki.raw);
+  if (algorithm.fields().next().oid() !== EC_PUBLIC_KEY) return key;
+  return key.subarray(1, (key[0] ?? 0) < 4 ? undefined : (key.length + 1) / 2);
+}
 
-  private read<T>(pick: (parts: CertificateParts) => T): T {
-    try {
-      return pick(certificateParts(this.raw));
-    } catch {
-      throw damaged(this.place);
-    }
+function namesOf({ subject, extensions }: CertificateParts): string[] {
+  const attributes = subject
+    .list()
+    .flatMap((set) => set.list())
+    .map((each) => each.list(2));
+  const commonName = attributes.findLast(([type]) => type?.oid() === COMMON_NAME)?.[1]?.text();
+  const others = itemsOf(extensions, OID.subjectAltName).flatMap((name) => {
+    if (name.tag === ADDRESS) return describeAddress(name.content);
+    return TEXT_NAMES.includes(name.tag) ? name.text() : [];
+  });
+  return [...new Set([commonName ?? [], others].flat())];
+}
+
+export function summarize(serialNumber: string, file: Buffer, place: string): Summary {
+  const [, base64] = PLAIN_PEM.exec(file.toString('latin1')) ?? [];
+  const raw = base64 ? Buffer.from(base64, 'base64') : toCertificate(file, place).raw;
+  try {
+    const parts = certificateParts(raw);
+    const [notBefore, notAfter] = parts.validity.list(2).map((each) => each.date()?.getTime());
+    if (notBefore === undefined || notAfter === undefined) throw damaged(place);
+    const usage = itemsOf(parts.extensions, OID.extendedKeyUsage).map((each) => each.oid());
+    return {
+      serialNumber,
+      notBefore,
+      notAfter,
+      keyDigest: createHash('sha256').update(keyBitsOf(parts.spki)).digest('base64'),
+      names: namesOf(parts),
+      usage: usage.map((oid) => keyFor(EXTENDED_KEY_USAGES, oid) ?? oid),
+    };
+  } catch {
+    throw damaged(place);
   }
 }
 

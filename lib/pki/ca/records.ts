@@ -3,11 +3,18 @@ import type { KeyObject, X509Certificate } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codedError } from '../../base/errors';
 import { decodeText } from '../../base/text';
-import { checkDate, toCertificateList, toPrivateKey, toRevocationLists } from '../read/inputs';
+import {
+  checkDate,
+  toCertificate,
+  toCertificateList,
+  toPrivateKey,
+  toRevocationLists,
+} from '../read/inputs';
 import type { RevocationList } from '../read/objects';
 import { damaged } from '../read/pem';
 import { checkReason } from '../write/crl';
-import { IssuedCertificate } from './issued';
+import { INDEX, readIndex, writeIndex } from './index-file';
+import { summarize, type Summary } from './issued';
 import type { Storage } from './storage';
 import type { Identity, IssuedRecord, Revocation } from './types';
 
@@ -19,7 +26,7 @@ const CRL = 'crl.pem';
 
 /** Whether a path within the folder is the CA's own. Some file systems ignore case. */
 export const isRecordName = (name: string): boolean =>
-  [MARKER, CERTIFICATE, KEY, CRL].includes(name.toLowerCase()) ||
+  [MARKER, CERTIFICATE, KEY, CRL, INDEX].includes(name.toLowerCase()) ||
   /^(issued|revoked)[\\/]/i.test(name);
 
 export function privateKeyPem(key: KeyObject, passphrase?: string): string {
@@ -33,16 +40,25 @@ export function privateKeyPem(key: KeyObject, passphrase?: string): string {
 }
 
 export interface Entry extends Pick<IssuedRecord, 'status' | 'revocation'> {
-  issued: IssuedCertificate;
+  issued: Summary;
 }
 
 /** Enough to keep the disk busy, and few enough to leave libuv's pool to others in between. */
 const READS_AT_ONCE = 32;
+/** Reading fewer records than this costs less than writing the index again. */
+const WORTH_INDEXING = 100;
+
+function notIssued(serialNumber: string): never {
+  throw codedError(
+    'NOT_ISSUED',
+    `This CA has issued no certificate with the serial number ${serialNumber}`,
+  );
+}
 
 export class Records {
   /** What has been read. A record never changes, so only the folder's list of names is read again. */
-  private readonly index = {
-    issued: new Map<string, IssuedCertificate>(),
+  private readonly known = {
+    issued: new Map<string, Summary>(),
     revoked: new Map<string, Revocation | undefined>(),
   };
 
@@ -114,15 +130,10 @@ export class Records {
     return this.storage.has(`issued/${serialNumber}.pem`);
   }
 
-  async issued(serialNumber: string): Promise<IssuedCertificate> {
+  /** Synchronous, for a list's getters. */
+  certificate(serialNumber: string): X509Certificate {
     const name = `issued/${serialNumber}.pem`;
-    const bytes = await this.storage.read(name);
-    if (!bytes)
-      throw codedError(
-        'NOT_ISSUED',
-        `This CA has issued no certificate with the serial number ${serialNumber}`,
-      );
-    return new IssuedCertificate(serialNumber, bytes, this.placeOf(name));
+    return toCertificate(this.storage.readNow(name) ?? notIssued(serialNumber), this.placeOf(name));
   }
 
   async issuedKey(serialNumber: string): Promise<KeyObject | undefined> {
@@ -136,12 +147,25 @@ export class Records {
     return names.flatMap((name) => /^([\dA-F]+)\.(pem|json)$/.exec(name)?.[1] ?? []).sort();
   }
 
-  allIssued(): Promise<Map<string, IssuedCertificate>> {
-    return this.readAll('issued', this.index.issued, (serialNumber) => this.issued(serialNumber));
+  async allIssued(): Promise<Map<string, Summary>> {
+    const { issued } = this.known;
+    if (issued.size === 0)
+      for (const each of await readIndex(this.storage)) issued.set(each.serialNumber, each);
+    const before = issued.size;
+    const all = await this.readAll('issued', issued, async (serialNumber) => {
+      const name = `issued/${serialNumber}.pem`;
+      return summarize(
+        serialNumber,
+        (await this.storage.read(name)) ?? notIssued(serialNumber),
+        this.placeOf(name),
+      );
+    });
+    if (issued.size - before >= WORTH_INDEXING) await writeIndex(this.storage, [...all.values()]);
+    return all;
   }
 
   allRevoked(): Promise<Map<string, Revocation | undefined>> {
-    return this.readAll('revoked', this.index.revoked, (serialNumber) =>
+    return this.readAll('revoked', this.known.revoked, (serialNumber) =>
       this.revocation(serialNumber),
     );
   }
@@ -150,10 +174,10 @@ export class Records {
   async list(): Promise<Entry[]> {
     const [issued, revoked, now] = [await this.allIssued(), await this.allRevoked(), Date.now()];
     return [...issued.values()]
-      .sort((first, second) => first.notBefore.getTime() - second.notBefore.getTime())
+      .sort((first, second) => first.notBefore - second.notBefore)
       .map((each) => {
         const revocation = revoked.get(each.serialNumber);
-        const status = revocation ? 'revoked' : each.notAfter.getTime() < now ? 'expired' : 'valid';
+        const status = revocation ? 'revoked' : each.notAfter < now ? 'expired' : 'valid';
         return {
           issued: each,
           status,

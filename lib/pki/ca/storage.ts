@@ -1,6 +1,6 @@
 // Where a CA keeps its files. Names are fixed, or made from serial numbers, and never from input.
 import { randomUUID } from 'node:crypto';
-import { existsSync, readFile } from 'node:fs';
+import { existsSync, readFile, readFileSync } from 'node:fs';
 import { link, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -10,6 +10,7 @@ export interface Storage {
   pathOf(name: string): string | undefined;
   has(name: string): boolean;
   read(name: string): Promise<Buffer | undefined>;
+  readNow(name: string): Buffer | undefined;
   list(folder: string): Promise<string[]>;
   /** All or nothing. False if the file exists, which is then left as it is. */
   create(name: string, content: string): Promise<boolean>;
@@ -31,8 +32,12 @@ export class MemoryStorage implements Storage {
   }
 
   read(name: string): Promise<Buffer | undefined> {
+    return Promise.resolve(this.readNow(name));
+  }
+
+  readNow(name: string): Buffer | undefined {
     const content = this.files.get(name);
-    return Promise.resolve(content === undefined ? undefined : Buffer.from(content));
+    return content === undefined ? undefined : Buffer.from(content);
   }
 
   list(folder: string): Promise<string[]> {
@@ -89,6 +94,10 @@ export class FolderStorage implements Storage {
 
   read(name: string): Promise<Buffer | undefined> {
     return readWhole(this.pathOf(name)).catch(onCode('ENOENT', undefined));
+  }
+
+  readNow(name: string): Buffer | undefined {
+    return this.has(name) ? readFileSync(this.pathOf(name)) : undefined;
   }
 
   list(folder: string): Promise<string[]> {

@@ -55,7 +55,7 @@ export interface Revocation {
 
 export interface IssuedRecord {
   serialNumber: string;
-  /** Decoded at first use. */
+  /** Read at first use. */
   certificate: X509Certificate;
   status: 'valid' | 'expired' | 'revoked';
   revocation?: Revocation;

@@ -29,6 +29,10 @@ const KINDS: [RegExp, string][] = [
   ],
   [/^(PK\x03\x04|\x1f\x8b)/, 'is an archive. Unpack it first'],
   [/^\s*<(!doctype|html)/i, 'is a web page, as a failed download leaves. Download the file again'],
+  [
+    /^(\xef\xbb\xbf)?\s*\{\s*"/,
+    'is JSON with a syntax error, or without a JWK\'s "kty" or a Secret\'s "kind"',
+  ],
   [/^(https?|file):\/\/\S+\s*$/, 'is a URL. Give the content that it leads to'],
   [
     /^([~.]{0,2}[/\\]|[a-z]:[/\\]|[\w.-]{1,40}[/\\](?=[\w./\\-]{0,60}$))[^\n\0]*$|^[^\n\0]+\.\w{2,5}$/i,

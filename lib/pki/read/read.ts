@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { Element } from '../../base/der-reader';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
-import { decodeText } from '../../base/text';
+import { asWindows1252, decodeText } from '../../base/text';
 import { checkInteger, checkString, wrongType } from '../../base/validate';
 import { native, type ContainerOutcome } from '../native';
 import { PASSWORD_OPTIONS, passwordIn, type PasswordOptions } from '../password';
@@ -95,7 +95,7 @@ class Reading {
   read(bytes: Buffer, depth = 0): KeyMaterial['format'] | undefined {
     if (isJks(bytes)) return this.readJks(bytes);
     if (this.readDer(bytes)) return 'der';
-    const text = withoutUrlEncoding(decodeText(bytes));
+    const text = withoutUrlEncoding(decodeText(bytes, asWindows1252));
     const json = parseJson(text);
     const webKeys = webKeysIn(json);
     if (webKeys) return this.readWebKeys(webKeys);

@@ -37,7 +37,7 @@ function entriesInYaml(text: string): [string, string][] {
   const entries: [string, string][] = [];
   let dataIndent: number | undefined;
   let entryIndent = Infinity;
-  for (const line of text.split(/\r?\n/)) {
+  for (const line of text.split(/[\r\n]/)) {
     const content = line.trim();
     const indent = line.search(/[^ -]/);
     if (!content || content.startsWith('#')) continue;
