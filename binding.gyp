@@ -24,6 +24,7 @@
         "src-native/context/verifier.cc",
         "src-native/extensions/custom_extensions.cc",
         "src-native/extensions/exchange.cc",
+        "src-native/extensions/predefined.cc",
         "src-native/handshake/after_handshake.cc",
         "src-native/handshake/steering.cc",
         "src-native/handshake/summary.cc",

@@ -17,6 +17,7 @@ Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportCommands(exports);
   ExportServedCertificates(exports);
   ExportCustomExtensions(exports);
+  ExportPredefined(exports);
   ExportContextKeys(exports);
   ExportNativeKeys(exports);
   ExportEngines(exports);

@@ -32,6 +32,7 @@ void ExportPairing(Napi::Object exports);
 void ExportCommands(Napi::Object exports);
 void ExportServedCertificates(Napi::Object exports);
 void ExportCustomExtensions(Napi::Object exports);
+void ExportPredefined(Napi::Object exports);
 void ExportContextKeys(Napi::Object exports);
 void ExportNativeKeys(Napi::Object exports);
 void ExportEngines(Napi::Object exports);

@@ -26,11 +26,6 @@ const native = featureBinding<{
 
 /** OpenSSL knows this type, and still leaves it to applications. */
 const SIGNED_CERTIFICATE_TIMESTAMP = 18;
-/**
- * OpenSSL parses these, although SSL_extension_supported denies it: signature_algorithms_cert and, in
- * the fork that early Nodes have, QUIC's transport parameters.
- */
-const UNDECLARED_TYPES = process.versions.openssl?.includes('quic') ? [50, 57, 0xffa5] : [50];
 /** OpenSSL accepts this type, and then takes it for its workaround for CryptoPro clients. */
 const CRYPTOPRO_WORKAROUND = 65000;
 
@@ -171,8 +166,12 @@ export function addCustomExtension(target: Target, options: CustomExtensionOptio
   return applyToTarget(target, (state) => state.feature(ContextExtensions).add(extension));
 }
 
-/** Whether this Node's OpenSSL handles the type itself (`SSL_extension_supported`). */
+const predefined = new Map([[CRYPTOPRO_WORKAROUND, false]]);
+
+/** Whether this Node's OpenSSL handles the type itself. */
 export function isPredefinedExtension(extensionType: number): boolean {
   checkInteger(extensionType, 'extensionType', 0, 0xffff);
-  return UNDECLARED_TYPES.includes(extensionType) || native().isPredefinedExtension(extensionType);
+  const answer = predefined.get(extensionType) ?? native().isPredefinedExtension(extensionType);
+  predefined.set(extensionType, answer);
+  return answer;
 }

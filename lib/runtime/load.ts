@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, join } from 'node:path';
+import type { constants } from 'node:os';
+import { basename, join, toNamespacedPath } from 'node:path';
 import { codedError, messageOf } from '../base/errors';
 
 const BUILD_ADVICE = 'Build one with: npm rebuild tlscraft --build-from-source';
@@ -62,6 +63,16 @@ function findBinary(): string {
   }
 }
 
+/** Another major may have dropped a function, whose first call would end the process. */
+function loadWithEverySymbol(path: string): unknown {
+  const { dlopen } = (createRequire(__filename)('node:os') as { constants: typeof constants })
+    .constants;
+  const addon = { exports: {} };
+  // Windows has no such flag.
+  process.dlopen(addon, toNamespacedPath(path), dlopen.RTLD_NOW ?? 0);
+  return addon.exports;
+}
+
 export function loadAddon(): unknown {
   const foreign = foreignRuntime();
   if (foreign) {
@@ -74,7 +85,9 @@ export function loadAddon(): unknown {
   // From inside a bundle, the search may end at the application's own addon.
   if (!basename(path).includes('tlscraft') && isBundled()) throw bundledError();
   try {
-    return createRequire(__filename)(path);
+    return process.versions.openssl.startsWith('3.')
+      ? createRequire(__filename)(path)
+      : loadWithEverySymbol(path);
   } catch (cause) {
     const message = `tlscraft's binary does not load on ${describeRuntime()}: ${messageOf(cause)}.`;
     throw codedError('UNSUPPORTED_RUNTIME', `${message} ${BUILD_ADVICE}`, { cause });

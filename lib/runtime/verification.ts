@@ -49,7 +49,7 @@ export function withImpliedFlags(flags: number): number {
   return flags & (crlCheckAll | extendedCrlSupport) ? flags | crlCheck : flags;
 }
 
-/** In the order of their numbers. */
+/** In the order of their numbers. OpenSSL gives only messages, and a newer error is named after its own. */
 const CODES = `OK
 UNSPECIFIED UNABLE_TO_GET_ISSUER_CERT UNABLE_TO_GET_CRL UNABLE_TO_DECRYPT_CERT_SIGNATURE
 UNABLE_TO_DECRYPT_CRL_SIGNATURE UNABLE_TO_DECODE_ISSUER_PUBLIC_KEY CERT_SIGNATURE_FAILURE
@@ -84,7 +84,7 @@ export function verificationErrorNumber(code: string): number {
 
 export function toVerificationResult(report: NativeVerification): VerificationResult {
   const errors = report.errors.map(({ number, message, depth }) => ({
-    code: CODES[number] ?? 'UNSPECIFIED',
+    code: CODES[number] ?? message.toUpperCase().replace(/\W+/g, '_'),
     message,
     depth,
   }));

@@ -82,17 +82,11 @@ void SetExtensionTable(const Napi::CallbackInfo& info) {
           [table](Connection& connection) { connection.observer<ExtensionExchange>().Use(table); });
 }
 
-// SSL_extension_supported
-Napi::Value IsPredefinedExtension(const Napi::CallbackInfo& info) {
-  return Napi::Boolean::New(info.Env(), SSL_extension_supported(Uint32Of(info[0])) == 1);
-}
-
 }  // namespace
 
 void ExportCustomExtensions(Napi::Object exports) {
   Export<RegisterExtensionType>(exports, "registerExtensionType");
   Export<SetExtensionTable>(exports, "setExtensionTable");
-  Export<IsPredefinedExtension>(exports, "isPredefinedExtension");
 }
 
 }  // namespace tlscraft

@@ -30,11 +30,14 @@ void RequireUsableOpenSsl(Napi::Env env) {
   if (!major || !FindSymbol("SSL_CTX_add_custom_ext")) {
     throw Napi::Error::New(env, "this runtime does not export OpenSSL's symbols");
   }
-  if (major() != OPENSSL_VERSION_MAJOR) {
+  // What is used of OpenSSL 3 means the same in 4, if it is there.
+  if (major() != OPENSSL_VERSION_MAJOR && major() != 4) {
     throw Napi::Error::New(env, "the binary is for OpenSSL " +
                                     std::to_string(OPENSSL_VERSION_MAJOR) +
                                     " and this runtime has OpenSSL " + std::to_string(major()));
   }
+  if (const char* name = FindMissingImport())
+    throw Napi::Error::New(env, std::string("undefined symbol: ") + name);
 }
 
 void ExportCapabilities(Napi::Object exports) { Export<Capabilities>(exports, "capabilities"); }

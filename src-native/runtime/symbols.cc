@@ -2,6 +2,8 @@
 
 #ifdef _WIN32
 #include <windows.h>
+
+extern "C" IMAGE_DOS_HEADER __ImageBase;
 #else
 #include <dlfcn.h>
 #endif
@@ -27,6 +29,25 @@ void* LoadSymbol(const std::string& path, const char* name, std::string& problem
 #else
   if (void* library = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL)) return dlsym(library, name);
   if (const char* error = dlerror()) problem = error;
+#endif
+  return nullptr;
+}
+
+const char* FindMissingImport() {
+#ifdef _WIN32
+  auto* base = reinterpret_cast<const char*>(&__ImageBase);
+  auto* headers = reinterpret_cast<const IMAGE_NT_HEADERS*>(base + __ImageBase.e_lfanew);
+  DWORD table =
+      headers->OptionalHeader.DataDirectory[IMAGE_DIRECTORY_ENTRY_DELAY_IMPORT].VirtualAddress;
+  auto* library = reinterpret_cast<const IMAGE_DELAYLOAD_DESCRIPTOR*>(base + table);
+  for (; table != 0 && library->DllNameRVA != 0; library++) {
+    if (lstrcmpiA(base + library->DllNameRVA, "node.exe") != 0) continue;
+    auto* entry = reinterpret_cast<const IMAGE_THUNK_DATA*>(base + library->ImportNameTableRVA);
+    for (; entry->u1.AddressOfData != 0; entry++) {
+      auto* name = base + entry->u1.AddressOfData + offsetof(IMAGE_IMPORT_BY_NAME, Name);
+      if (!IMAGE_SNAP_BY_ORDINAL(entry->u1.Ordinal) && !FindSymbol(name)) return name;
+    }
+  }
 #endif
   return nullptr;
 }

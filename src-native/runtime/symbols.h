@@ -11,6 +11,10 @@ void* LoadSymbol(const std::string& path, const char* name, std::string& problem
 
 void* FindSymbol(const char* name);
 
+// Windows binds each import at its first call, and ends the process if that fails. Elsewhere this
+// gives null, since lib/runtime/load.ts can ask the loader.
+const char* FindMissingImport();
+
 // Node unloads an addon with the last worker that used it, while OpenSSL still holds its callbacks.
 void KeepAddonLoaded();
 

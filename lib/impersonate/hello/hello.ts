@@ -18,15 +18,12 @@ import type { SpecValue } from '../spec/spec';
 /** renegotiation_info in a first handshake, and a GREASE key share. */
 const ONE_ZERO = Buffer.of(0);
 
-const predefined = new Map<number, boolean>();
-
 /** Whether it came into OpenSSL's hello through `addCustomExtension`. */
 export function isCustom({ type, data }: HelloExtension, plan?: Plan): boolean {
   // We offer this one empty if the plan has it, and OpenSSL never does.
   if (type === Extension.signedCertificateTimestamp)
     return data.length > 0 || !plan || !plannedExtension(plan, type);
-  if (!predefined.has(type)) predefined.set(type, isPredefinedExtension(type));
-  return !predefined.get(type);
+  return !isPredefinedExtension(type);
 }
 
 function shuffled(extensions: readonly PlannedExtension[]): PlannedExtension[] {
