@@ -19,6 +19,9 @@ export function nameText({ attributes }: NameDescription): string {
   return attributes.map(({ oid, name = oid, value }) => `${name}=${quoted(value)}`).join(', ');
 }
 
+export const subjectOf = (certificate: X509Certificate): string =>
+  nameText(describeCertificate(certificate).subject) || `(${certificate.subjectAltName})`;
+
 function generalNameText(name: GeneralName): string {
   if (name.type === 'directoryName') return `(${nameText(name.value)})`;
   if (name.type === 'otherName')

@@ -1,8 +1,7 @@
-import type { X509Certificate } from 'node:crypto';
-import { createTrustStore, describeCertificate, verifyChain, type KeyMaterial } from '../pki';
+import { createTrustStore, verifyChain, type KeyMaterial } from '../pki';
 import { Arguments, CliError, EXIT, usageError, type Command } from './command';
 import { readInput } from './files';
-import { nameText } from './inspect';
+import { subjectOf } from './inspect';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';
 import { report, type Line } from './output';
 
@@ -27,9 +26,6 @@ function timeOf(args: Arguments): Date | undefined {
   if (/^\d{4}-\d\d-\d\d/.test(text) && !Number.isNaN(Date.parse(text))) return new Date(text);
   throw usageError('--time must look like 2030-01-31, or 2030-01-31T12:00:00Z');
 }
-
-const subjectOf = (certificate: X509Certificate): string =>
-  nameText(describeCertificate(certificate).subject) || `(${certificate.subjectAltName})`;
 
 export const verify: Command = {
   name: 'verify',

@@ -43,6 +43,7 @@ export interface TlsHandle {
   onhandshakestart: (now: number) => void;
   onhandshakedone: () => void;
   requestOCSP: () => void;
+  setOCSPResponse: (staple: Buffer) => void;
   onocspresponse: (staple: Buffer | null | undefined) => void;
   onread: () => void;
 }

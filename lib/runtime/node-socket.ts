@@ -236,6 +236,16 @@ export class NodeSocket {
     };
   }
 
+  /** A server. Node spends its staple on the first hello, and has none for the one after a retry. */
+  keepStapleForRetry(): void {
+    const { handle } = this;
+    const { setOCSPResponse } = handle;
+    handle.setOCSPResponse = (staple) => {
+      setOCSPResponse.call(handle, staple);
+      process.nextTick(() => setOCSPResponse.call(handle, staple));
+    };
+  }
+
   onHandshakeStart(listener: () => void): void {
     const { handle } = this;
     const { onhandshakestart } = handle;

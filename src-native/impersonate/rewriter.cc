@@ -13,6 +13,10 @@
 namespace tlscraft {
 namespace {
 
+constexpr unsigned int kEchType = 0xfe0d;
+// SSL_OP_ECH_GREASE
+constexpr uint64_t kSendsGreaseEch = uint64_t{1} << 37;
+
 Bytes Joined(Bytes first, ByteView second) {
   Extend(first, second);
   return first;
@@ -28,6 +32,8 @@ class Rewriter : public Observer {
     if (!swap_) swap_ = OutputFilter::Install<FlightSwap>(connection_.ssl());
     // A renegotiation's hello is encrypted before we could change it.
     SSL_set_options(connection_.ssl(), SSL_OP_NO_RENEGOTIATION);
+    // OpenSSL 4 knows ECH, and refuses an answer to it unless it believes that it has sent one.
+    if (SSL_extension_supported(kEchType)) SSL_set_options(connection_.ssl(), kSendsGreaseEch);
     return swap_ != nullptr;
   }
 

@@ -93,7 +93,10 @@ describe('tlscraft command', () => {
   it('doctor reports this runtime', async () => {
     const { ok, json } = shell();
     assert.deepEqual((await json('doctor')).capabilities, capabilities());
-    assert.match(await ok('doctor'), /Engines +.*dynamic.*\nProviders +default/);
+    assert.match(
+      await ok('doctor'),
+      capabilities().engines ? /Engines +.*dynamic.*\nProviders +default/ : /Engines +not in this/,
+    );
   });
 
   it('inspect says what a file holds, and prints no key', async () => {

@@ -19,7 +19,7 @@ import {
   listen,
   nextOutcome,
 } from '../support/tls';
-import { needsToken, PIN, SOFTHSM_MODULE, uriOf } from '../support/token';
+import { needsEngines, needsToken, PIN, SOFTHSM_MODULE, uriOf } from '../support/token';
 import { shell } from './support';
 
 const files = { ca, 'id.pem': identity().key + identity().cert };
@@ -133,7 +133,7 @@ describe('tlscraft connect', () => {
     );
     assert.match(
       ladder,
-      /-- ClientHello.*>\|.*\(65360\) +6869.*<- HelloRetryRequest.*key_share \(51\) +0019.*EncryptedExtensions.*\(65360\) +beef.*NewSessionTicket.*Certificate +valid/s,
+      /-- ClientHello.*>\|.*\(65360\) +6869.*<- HelloRetryRequest.*key_share \(51\) +secp521r1.*EncryptedExtensions.*\(65360\) +beef.*NewSessionTicket.*Certificate +valid/s,
     );
     assert.deepEqual([texts((await outcome).peer), ladder.includes('\x1b')], [['hi'], false]);
   });
@@ -158,6 +158,7 @@ describe('tlscraft connect', () => {
   });
 
   it('authenticates with an engine key under a profile', async function () {
+    needsEngines(this);
     needsToken(this);
     const server = createServer({ requestCert: true });
     const line = `connect localhost:${await listen(server)} --ca ca --profile chrome --engine pkcs11 --engine-command MODULE_PATH=${SOFTHSM_MODULE} --key-id ${uriOf('rsa')}`;

@@ -7,6 +7,7 @@ import { capabilities, configureContext, inspectContext, usePrivateKey } from 't
 import { CERT, CH, peers, texts } from '../extensions/support';
 import { contextWith, externalKey } from '../keys/support';
 import { fixturePath, identity, temporaryFolder } from '../support/fixtures';
+import { stapleFor } from '../support/staple';
 import { needs, skip, start } from '../support/programs';
 import {
   attempt,
@@ -227,12 +228,13 @@ describe('configureContext', () => {
 
     it('keeps the staple, and still compresses for a client that wants none', async () => {
       const server = configured(createServer(identity('chained')), settings);
-      server.on('OCSPRequest', (_cert, _issuer, done) => done(null, Buffer.from('staple')));
+      const answer = await stapleFor('chained', 'intermediate');
+      server.on('OCSPRequest', (_cert, _issuer, done) => done(null, answer));
       const secureContext = configured(clientContext(), settings);
       const { ladder } = trace(secureContext);
       const client = connect(await listen(server), { secureContext, requestOCSP: true } as any);
       const [[staple], error] = await Promise.all([once(client, 'OCSPResponse'), greeted(client)]);
-      assert.deepEqual([String(staple), error], ['staple', undefined]);
+      assert.deepEqual([staple, error], [answer, undefined]);
       await handshake(server, { secureContext });
       assert.equal(ladder().match(/<CompressedCertificate/g)!.length, 1);
     });

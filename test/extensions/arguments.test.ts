@@ -109,7 +109,13 @@ describe('custom extensions: arguments', () => {
   });
 
   it('knows the predefined types', () => {
-    assert.deepEqual([0, 18, 43, TYPE].map(isPredefinedExtension), [true, true, true, false]);
+    assert.deepEqual([0, 18, 43, 50, TYPE].map(isPredefinedExtension), [
+      true,
+      true,
+      true,
+      true,
+      false,
+    ]);
   });
 
   it("has OpenSSL's fifteen flags", () => {

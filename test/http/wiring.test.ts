@@ -234,7 +234,7 @@ describe('http: with other code', () => {
   it('carries a custom extension and a key in a token', async function () {
     needsToken(this);
     const { url, server, sockets } = await origin('h2', { ca, requestCert: true });
-    const { fetch, secureContext } = client();
+    const { fetch, secureContext } = client({ cert: identity('rsa').cert });
     const extension = { extensionType: 0xff50, context: constants.SSL_EXT_CLIENT_HELLO };
     addCustomExtension(server, extension);
     addCustomExtension(secureContext, { ...extension, data: Buffer.from('hi') });

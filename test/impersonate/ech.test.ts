@@ -10,6 +10,7 @@ import {
 } from 'tlscraft';
 import { createClient } from 'tlscraft/http';
 import { chromeWithOldAlps } from '../../scripts/support/boringssl';
+import { shell } from '../cli/support';
 import { CH, TYPE } from '../extensions/support';
 import { assertCode, coded, later, overStreams } from '../handshake/support';
 import { ca, identity } from '../support/fixtures';
@@ -138,6 +139,18 @@ describe('ECH', () => {
       [parseClientHello(sent()).serverName, sent().includes(SECRET), requests],
       ['localhost', false, 0],
     );
+  });
+
+  it('is rejected and then accepted from the command line', async function () {
+    const { port } = await startBoringSsl(this, ['ech']);
+    const { fails, json } = shell({ ca });
+    const line = `connect localhost:${port} --ca ca`;
+    const output = await fails(
+      `${line} --ech ${listOf(config()).toString('base64')}`,
+      1,
+      /did not accept ECH/,
+    );
+    assert.equal((await json(`${line} ${/^Retry with +(.*)/m.exec(output)![1]}`)).ech, 'accepted');
   });
 
   for (const [name, client] of Object.entries(CLIENTS)) {

@@ -6,6 +6,7 @@ import {
   capabilities,
   configureContext,
   impersonate,
+  isPredefinedExtension,
   inspectContext,
   onHandshakeMessage,
   parseClientHello,
@@ -13,6 +14,7 @@ import {
 import { encodeVector } from '../support/write-hello';
 import { CERT, CH, EE, register, SH12 } from '../extensions/support';
 import { identity } from '../support/fixtures';
+import { stapleFor } from '../support/staple';
 import {
   attempt,
   captureWarnings,
@@ -207,19 +209,19 @@ describe('impersonate: safety', () => {
 
   for (const maxVersion of VERSIONS) {
     it(`takes SCTs, a staple and ECH retry configs on ${maxVersion}`, async () => {
+      const answer = await stapleFor();
       const server = createServer({ maxVersion }).on('OCSPRequest', (_cert, _issuer, done) =>
-        done(null, Buffer.from('staple')),
+        done(null, answer),
       );
       const answered = new Set();
       const add = (type) => (answered.add(type), hex('0003000100'));
       register(server, { extensionType: 18, context: CH | SH12 | CERT, add });
-      register(server, { extensionType: 0xfe0d, context: CH | EE, add });
+      // Where OpenSSL owns that type, the tests of ECH cover it.
+      const answersEch = maxVersion === 'TLSv1.3' && !isPredefinedExtension(0xfe0d);
+      if (answersEch) register(server, { extensionType: 0xfe0d, context: CH | EE, add });
       const client = connect(await listen(server), as('chrome'));
       const [[staple], error] = await Promise.all([once(client, 'OCSPResponse'), greeted(client)]);
-      assert.deepEqual(
-        [String(staple), error, answered.size],
-        ['staple', undefined, maxVersion === 'TLSv1.3' ? 2 : 1],
-      );
+      assert.deepEqual([staple, error, answered.size], [answer, undefined, answersEch ? 2 : 1]);
     });
 
     it(`keeps to a server's record_size_limit on ${maxVersion}`, async () => {

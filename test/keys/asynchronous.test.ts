@@ -11,6 +11,7 @@ import { onHandshakeMessage, usePrivateKey } from 'tlscraft';
 import { CERT, CR, HELLOS, register, texts, TICKET } from '../extensions/support';
 import { afterTest } from '../support/cleanup';
 import { ca, identity } from '../support/fixtures';
+import { stapleFor } from '../support/staple';
 import { inChild, PRELUDE } from '../support/programs';
 import {
   assertAlert,
@@ -39,10 +40,11 @@ for (const maxVersion of VERSIONS) {
 
     it('works with ALPNCallback, OCSP, keylog and session events together', async () => {
       const { server, secureContext } = mutual({ ALPNCallback: ({ protocols }) => protocols[1] });
+      const answer = await stapleFor();
       const lines = { client: [] as string[], server: [] as string[] };
       server.on('keylog', (line) => lines.server.push(String(line)));
       server.on('OCSPRequest', (cert, issuer, done) =>
-        setImmediate(done, null, Buffer.from(`${cert.length > 0} ${issuer.length > 0}`)),
+        setImmediate(done, null, cert.length > 0 && issuer.length > 0 && answer),
       );
       server.on('resumeSession', (_id, done) => done(null, null));
       server.on('newSession', (_id, _data, done) => done());
@@ -54,7 +56,7 @@ for (const maxVersion of VERSIONS) {
       client.on('keylog', (line) => lines.client.push(String(line)));
       const staple = once(client, 'OCSPResponse');
       assert.ifError(await greeted(client));
-      assert.deepEqual([client.alpnProtocol, String(await staple)], ['b', 'true true']);
+      assert.deepEqual([client.alpnProtocol, await staple], ['b', [answer]]);
       assert.equal(lines.client.length, maxVersion === 'TLSv1.3' ? 5 : 1);
       assert.deepEqual(lines.client.sort(), lines.server.sort());
     });

@@ -16,7 +16,15 @@ import {
   listen,
   VERSIONS,
 } from '../support/tls';
-import { needsToken, openEngine, PIN, SOFTHSM_MODULE, tokenKey, uriOf } from '../support/token';
+import {
+  needsEngines,
+  needsToken,
+  openEngine,
+  PIN,
+  SOFTHSM_MODULE,
+  tokenKey,
+  uriOf,
+} from '../support/token';
 import { compileModule, contextWith, serverWith } from './support';
 
 const OPEN = `const engine = tlscraft.loadEngine('pkcs11', { commands: { MODULE_PATH: '${SOFTHSM_MODULE}' } });
@@ -24,6 +32,7 @@ const OPEN = `const engine = tlscraft.loadEngine('pkcs11', { commands: { MODULE_
 
 describe('engines', () => {
   beforeEach(function () {
+    needsEngines(this);
     needsToken(this);
   });
 

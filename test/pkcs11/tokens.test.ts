@@ -10,7 +10,15 @@ import { afterTest } from '../support/cleanup';
 import { fixturePath, identity, ROOT, temporaryFolder } from '../support/fixtures';
 import { inChild, needs, run, start, succeed } from '../support/programs';
 import { clientContext, connect, createServer, handshake, listen, VERSIONS } from '../support/tls';
-import { needsSoftHsm, needsToken, PIN, SOFTHSM_MODULE, tokenKey, uriOf } from '../support/token';
+import {
+  needsEngines,
+  needsSoftHsm,
+  needsToken,
+  PIN,
+  SOFTHSM_MODULE,
+  tokenKey,
+  uriOf,
+} from '../support/token';
 import { coded, SIGNS, signs } from './support';
 
 const LIBRARIES = `/usr/lib/${process.arch === 'x64' ? 'x86_64' : 'aarch64'}-linux-gnu`;
@@ -233,6 +241,7 @@ describe('loadPkcs11: real tokens', () => {
   });
 
   it('gives a PIN only to its own token, directly and through the engine', async function () {
+    needsEngines(this);
     needsSoftHsm(this);
     const { env, tool, script } = await newTokens({ a: '1111', b: '2222' });
     for (const label of ['a', 'b'])
@@ -265,6 +274,7 @@ describe('loadPkcs11: real tokens', () => {
   });
 
   it('loads, either way, the keys that the engine trips over', async function () {
+    needsEngines(this);
     needsSoftHsm(this);
     const { folder, tool, script } = await newTokens({ a: '1111' });
     writeFileSync(join(folder, 'cert'), new X509Certificate(identity().cert).raw);

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as tls from 'node:tls';
-import { impersonate } from 'tlscraft';
+import { getHandshake, impersonate } from 'tlscraft';
 import { createClient } from 'tlscraft/http';
 import {
   CertificateAuthority,
@@ -22,6 +22,7 @@ import {
   clientContext,
   connect,
   createServer,
+  FORCE_RETRY,
   greeted,
   handshake,
   HOST,
@@ -196,7 +197,7 @@ describe('OCSP staples', () => {
     });
 
     it(`must be there when the certificate or the client says so, and be right, on ${maxVersion}`, async () => {
-      const { ours, keys, checking } = await setUp();
+      const { ours, keys, certificate, checking } = await setUp();
       const strict = await ours.issue({ altNames: ['localhost'], mustStaple: true });
       const outcome = async (serving, staple?, settings?) => {
         const server = createServer({ ...serving, maxVersion });
@@ -206,6 +207,11 @@ describe('OCSP staples', () => {
       assert.equal(await outcome(keys), undefined);
       assert.match(await outcome(keys, undefined, { required: true }), /is missing$/);
       assert.match(await outcome({ cert: strict.cert, key: strict.key }), /must-staple/);
+      const forged = await ours.ocspResponse(certificate);
+      forged[forged.indexOf(ours.certificate.raw) - 12] ^= 1;
+      assert.match(await outcome(keys, forged), /signature is wrong/);
+      // A server on OpenSSL 3.6 or later drops these two.
+      if (!/^3\.[0-5]\./.test(process.versions.openssl)) return;
       assert.match(
         await outcome(keys, await ours.ocspResponse(strict.certificate)),
         /another certificate/,
@@ -213,6 +219,13 @@ describe('OCSP staples', () => {
       assert.match(await outcome(keys, Buffer.of(0x30, 3, 0x0a, 1, 3)), /tryLater/);
     });
   }
+
+  it('come after a HelloRetryRequest too', async () => {
+    const { ours, keys, checking } = await setUp({ mustStaple: true });
+    const server = createServer({ ...keys, ...FORCE_RETRY });
+    ours.staple(server);
+    assert.ok(getHandshake((await handshake(server, checking())).client).helloRetry);
+  });
 
   it('come with minted certificates, and satisfy openssl and the HTTP client', async function () {
     needs(this, 'openssl');

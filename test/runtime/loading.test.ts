@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as tls from 'node:tls';
 import * as tlscraft from 'tlscraft';
+import { toVerificationResult } from '../../lib/runtime/verification';
 import { ROOT, temporaryFolder } from '../support/fixtures';
 import { inChild, needs, succeed } from '../support/programs';
 
@@ -76,31 +77,63 @@ describe('loading', () => {
     assert.match(await firstError(ROOT, setUp), /^ERR_TLSCRAFT_UNSUPPORTED_RUNTIME .*BoringSSL/);
   });
 
-  const hosts = [
-    ['without OpenSSL symbols', 'NULL', /does not export OpenSSL's symbols/],
-    ['with another OpenSSL major', 'ninety_nine', /this runtime has OpenSSL 99/],
-  ] as const;
-  for (const [name, answer, message] of hosts) {
+  /** Stands in for another host, by answering the addon's look-ups. It has no engines. */
+  async function hostWith(test: Mocha.Context, major: number | undefined) {
+    if (process.platform !== 'linux') test.skip();
+    needs(test, 'cc');
+    const library = join(temporaryFolder(), 'host.so');
+    const input = `#include <stddef.h>
+      #include <string.h>
+      unsigned major(void) { return ${major ?? 0}; }
+      extern void *dlvsym(void *, const char *, const char *);
+      void *dlsym(void *handle, const char *name) {
+        if (!strcmp(name, "OPENSSL_version_major")) return ${major ? 'major' : 'NULL'};
+        if (!strncmp(name, "ENGINE_", 7)) return NULL;
+        void *(*real)(void *, const char *) = dlvsym((void *)-1, "dlsym", "GLIBC_2.34");
+        return real(handle, name);
+      }`;
+    await succeed('cc', ['-shared', '-fPIC', '-xc', '-o', library, '-'], { input });
+    const setUp = `${PLAIN_SEARCH}; Object.defineProperty(process.versions, 'openssl', { value: '${major ?? 3}.0.0' })`;
+    return { setUp, env: { LD_PRELOAD: library } };
+  }
+
+  for (const [name, major, message] of [
+    ['without OpenSSL symbols', undefined, /does not export OpenSSL's symbols/],
+    ['with an unknown OpenSSL major', 99, /this runtime has OpenSSL 99/],
+  ] as const) {
     it(`explains a runtime ${name}`, async function () {
-      if (process.platform !== 'linux') return this.skip();
-      needs(this, 'cc');
-      const library = join(temporaryFolder(), 'host.so');
-      // Stands in for such a host by answering the addon's first symbol look-up.
-      const input = `#include <stddef.h>
-        #include <string.h>
-        unsigned ninety_nine(void) { return 99; }
-        extern void *dlvsym(void *, const char *, const char *);
-        void *dlsym(void *handle, const char *name) {
-          if (!strcmp(name, "OPENSSL_version_major")) return ${answer};
-          void *(*real)(void *, const char *) = dlvsym((void *)-1, "dlsym", "GLIBC_2.34");
-          return real(handle, name);
-        }`;
-      await succeed('cc', ['-shared', '-fPIC', '-xc', '-o', library, '-'], { input });
-      const output = await firstError(ROOT, PLAIN_SEARCH, {
-        LD_PRELOAD: library,
-      });
+      const { setUp, env } = await hostWith(this, major);
+      const output = await firstError(ROOT, setUp, env);
       assert.match(output, /^ERR_TLSCRAFT_UNSUPPORTED_RUNTIME /);
       assert.match(output, message);
     });
   }
+
+  it('takes OpenSSL 4 only with every symbol, and points from engines to loadPkcs11', async function () {
+    const { setUp, env } = await hostWith(this, 4);
+    await inChild(
+      `${setUp}; assert.equal(tlscraft.capabilities().engines, false);
+      assert.throws(() => tlscraft.loadEngine('pkcs11'), { code: 'ERR_TLSCRAFT_UNSUPPORTED', message: /loadPkcs11/ });`,
+      { env },
+    );
+    const [folder, path] = [bareCopy(), join('build', 'Release', 'tlscraft.node')];
+    mkdirSync(join(folder, 'build', 'Release'), { recursive: true });
+    writeFileSync(
+      join(folder, path),
+      readFileSync(join(ROOT, path), 'latin1').replaceAll('SSL_key_update', 'SSL_key_gone__'),
+      'latin1',
+    );
+    assert.match(
+      await firstError(folder, setUp, env),
+      /^ERR_TLSCRAFT_UNSUPPORTED_RUNTIME .*SSL_key_gone__/,
+    );
+  });
+
+  it("names a newer OpenSSL's verify error after its message", () => {
+    const errors = [{ number: 99, message: 'OCSP response has expired', depth: 0 }];
+    assert.equal(
+      toVerificationResult({ chain: [], errors }).error!.code,
+      'OCSP_RESPONSE_HAS_EXPIRED',
+    );
+  });
 });

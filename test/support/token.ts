@@ -1,7 +1,7 @@
-import { loadEngine } from 'tlscraft';
+import { capabilities, loadEngine, loadPkcs11 } from 'tlscraft';
 import { createToken, PIN, SOFTHSM_MODULE } from '../../examples/support/softhsm';
 import { fixturePath } from './fixtures';
-import { needs } from './programs';
+import { needs, skip } from './programs';
 
 export { PIN, SOFTHSM_MODULE };
 
@@ -18,6 +18,13 @@ export function needsToken(test: Mocha.Context) {
   created = true;
 }
 
+export function needsEngines(test: Mocha.Context) {
+  if (!capabilities().engines) skip(test, 'this OpenSSL has no engines');
+}
+
 export const uriOf = (name: string) => `pkcs11:token=demo;object=${name}`;
 export const openEngine = () => loadEngine('pkcs11', { commands: { MODULE_PATH: SOFTHSM_MODULE } });
-export const tokenKey = (name: string) => openEngine().loadPrivateKey(uriOf(name), { pin: PIN });
+export const tokenKey = (name: string) =>
+  (capabilities().engines ? openEngine() : loadPkcs11(SOFTHSM_MODULE)).loadPrivateKey(uriOf(name), {
+    pin: PIN,
+  });

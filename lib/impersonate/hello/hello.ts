@@ -23,7 +23,8 @@ export function isCustom({ type, data }: HelloExtension, plan?: Plan): boolean {
   // We offer this one empty if the plan has it, and OpenSSL never does.
   if (type === Extension.signedCertificateTimestamp)
     return data.length > 0 || !plan || !plannedExtension(plan, type);
-  return !isPredefinedExtension(type);
+  // That one comes from useEch, since OpenSSL's own has been taken out.
+  return type === Extension.encryptedClientHello || !isPredefinedExtension(type);
 }
 
 function shuffled(extensions: readonly PlannedExtension[]): PlannedExtension[] {

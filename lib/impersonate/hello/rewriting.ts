@@ -1,6 +1,7 @@
 // Takes OpenSSL's hellos through the steps that one connection has: a template's shape, ECH, or both.
 import { codedError, messageOf } from '../../base/errors';
 import { Connection } from '../../connection/connection';
+import { isPredefinedExtension } from '../../extensions/register';
 import { featureBinding } from '../../runtime/binding';
 import {
   ParsedHello,
@@ -28,6 +29,23 @@ export interface Enclosure {
 
 const asItIs: Shape = (own) => own;
 
+/** Where OpenSSL owns that type, the addon makes it send GREASE, which must not reach the wire. */
+function withoutOpenSslEch(hello: ClientHello): ClientHello {
+  if (!isPredefinedExtension(Extension.encryptedClientHello)) return hello;
+  const { legacyVersion, random, sessionId, cipherSuites, compressionMethods } = hello;
+  const extensions = hello.extensions.filter(({ type }) => type !== Extension.encryptedClientHello);
+  return new ParsedHello(
+    writeClientHello({
+      legacyVersion,
+      random,
+      sessionId,
+      cipherSuites,
+      compressionMethods,
+      extensions,
+    }),
+  );
+}
+
 export class Rewriting {
   template: Template | undefined;
   enclosure: Enclosure | undefined;
@@ -49,7 +67,7 @@ export class Rewriting {
   ): { hello: Buffer; resumes: boolean; settingsTypes: number[] } | undefined {
     return this.orFail(() => {
       const { template, enclosure } = this;
-      const own = new ParsedHello(original);
+      const own = withoutOpenSslEch(new ParsedHello(original));
       const shape = template?.shape(hasCertificate) ?? asItIs;
       const fields = enclosure ? enclosure.inner(own, shape) : shape(own);
       return {

@@ -4,7 +4,9 @@ import type { Server } from 'node:tls';
 import { certificateFromDer } from '../../base/certificates';
 import { codedError, messageOf } from '../../base/errors';
 import { warnOnce } from '../../base/warnings';
-import type { Registration } from '../../connection/target';
+import type { Connection } from '../../connection/connection';
+import type { ContextFeature } from '../../connection/context-state';
+import { applyToTarget, type Registration } from '../../connection/target';
 import { isServer } from '../../runtime/contexts';
 import { EMPTY } from '../../wire/constants';
 import { RESPONSE_LIFETIME } from '../ocsp/respond';
@@ -22,6 +24,15 @@ interface Staple {
 }
 
 const MAX_STAPLES = 1000;
+
+class Stapling implements ContextFeature {
+  readonly api = 'staple';
+  active = false;
+
+  attach({ node }: Connection): void {
+    node.keepStapleForRetry();
+  }
+}
 
 export function stapleFrom(source: StapleSource, server: Server): Registration {
   if (!isServer(server))
@@ -64,6 +75,15 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
       .catch(without)
       .then((staple) => process.nextTick(done, null, staple));
   };
+  const registration = applyToTarget(server, (context) => {
+    const feature = Object.assign(context.feature(Stapling), { active: true });
+    return () => (feature.active = false);
+  });
   server.on('OCSPRequest', answer);
-  return { remove: () => void server.off('OCSPRequest', answer) };
+  return {
+    remove() {
+      registration.remove();
+      server.off('OCSPRequest', answer);
+    },
+  };
 }

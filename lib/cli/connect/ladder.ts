@@ -1,10 +1,16 @@
-import { parseClientHello, tlsNames, type HandshakeMessage, type HelloExtension } from '../index';
-import { extensionsIn } from '../wire/extensions';
-import type { Line } from './output';
+import {
+  parseClientHello,
+  tlsNames,
+  type HandshakeMessage,
+  type HelloExtension,
+} from '../../index';
+import { extensionsIn } from '../../wire/extensions';
+import type { Line } from '../output';
+import { decodeExtension } from './decode';
 
 export interface Rung extends Pick<HandshakeMessage, 'direction' | 'name' | 'alert'> {
   size: number;
-  extensions: (HelloExtension & { name: string | undefined })[];
+  extensions: (HelloExtension & { name: string | undefined; values: string[] | undefined })[];
 }
 
 function extensionsOf(
@@ -26,6 +32,7 @@ export function toRungs(messages: HandshakeMessage[]): Rung[] {
     const extensions = extensionsOf(message, isTls13).map((each) => ({
       ...each,
       name: tlsNames.extension(each.type),
+      values: decodeExtension(each, name),
     }));
     return { direction, name, alert, size: data.length, extensions };
   });
@@ -33,12 +40,17 @@ export function toRungs(messages: HandshakeMessage[]): Rung[] {
 
 const WIDTH = 68;
 
-function extensionText({ type, name = 'unknown', data }: Rung['extensions'][number]): string {
-  const label = `   ${name} (${type})`;
-  const fits = data.length > 0 && label.length + 2 + 2 * data.length < WIDTH;
-  return `${label}  ${fits ? data.toString('hex') : data.length > 0 ? `${data.length} bytes` : ''}`.padEnd(
-    WIDTH,
-  );
+function rowsOf({ type, name = 'unknown', data, values }: Rung['extensions'][number]): string[] {
+  const label = `   ${name} (${type}) `;
+  const fits = label.length + 1 + 2 * data.length < WIDTH;
+  const rows = [label];
+  for (const word of values ?? [fits ? data.toString('hex') : `${data.length} bytes`]) {
+    const row = rows.pop() as string;
+    rows.push(
+      ...(row.length + 1 + word.length < WIDTH ? [`${row} ${word}`] : [row, `      ${word}`]),
+    );
+  }
+  return rows;
 }
 
 export function drawLadder(rungs: Rung[]): Line[] {
@@ -48,7 +60,8 @@ export function drawLadder(rungs: Rung[]): Line[] {
     const [tail, head] = direction === 'sent' ? ['--', '>'] : ['<-', '-'];
     const style = alert?.level === 'fatal' ? 'red' : direction === 'sent' ? 'cyan' : 'green';
     lines.push(['|', [style, (tail + label).padEnd(WIDTH - 1, '-') + head], '|']);
-    for (const extension of extensions) lines.push(['|', ['dim', extensionText(extension)], '|']);
+    for (const row of extensions.flatMap(rowsOf))
+      lines.push(['|', ['dim', row.padEnd(WIDTH)], '|']);
   }
   return lines;
 }
