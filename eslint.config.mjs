@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   connection: CORE,
   ...Object.fromEntries(FEATURES.map((name) => [name, CORE])),
   handshake: [...CORE, 'context'],
-  pki: [...CORE, 'keys', 'context'],
+  pki: [...CORE, 'keys', 'context', 'hello'],
   impersonate: [...CORE, ...FEATURES],
   // A bundle of its own: whatever has state must come from index.
   http: ['base', 'wire', 'impersonate', 'index'],

@@ -236,14 +236,13 @@ export class NodeSocket {
     };
   }
 
-  /** A server. Node spends its staple on the first hello, and has none for the one after a retry. */
-  keepStapleForRetry(): void {
+  /** A server. Returns a function that gives Node the staple that it last had once more. */
+  keepStaple(): () => void {
     const { handle } = this;
     const { setOCSPResponse } = handle;
-    handle.setOCSPResponse = (staple) => {
-      setOCSPResponse.call(handle, staple);
-      process.nextTick(() => setOCSPResponse.call(handle, staple));
-    };
+    let last: Buffer | undefined;
+    handle.setOCSPResponse = (staple) => setOCSPResponse.call(handle, (last = staple));
+    return () => last && setOCSPResponse.call(handle, last);
   }
 
   onHandshakeStart(listener: () => void): void {

@@ -36,7 +36,10 @@ namespace tlscraft {
     throw CodedError(env, "MODULE_NOT_FOUND",
                      "The engine cannot load its PKCS#11 module: check MODULE_PATH", reasons);
   }
-  throw CodedError(env, "KEY_NOT_FOUND", std::string("No such ") + what + " was found", reasons);
+  // pkcs11-provider keeps its reasons to itself.
+  const char* doubt = prompts.was_asked() && reasons.empty() ? ", or the PIN is wrong" : "";
+  throw CodedError(env, "KEY_NOT_FOUND", std::string("No such ") + what + " was found" + doubt,
+                   reasons);
 }
 
 }  // namespace tlscraft

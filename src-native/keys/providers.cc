@@ -37,6 +37,13 @@ Napi::Value OpenProvider(const Napi::CallbackInfo& info) {
   return Handle<PrivateLibrary>::New(info.Env(), std::move(library));
 }
 
+// Refused a PIN, pkcs11-provider waits for one at the terminal. It takes an empty one for a no.
+bool PromptsByItself(const OSSL_PROVIDER* provider) {
+  const char* name = "";
+  OSSL_PARAM wanted[] = {OSSL_PARAM_utf8_ptr("name", &name, 0), OSSL_PARAM_END};
+  return OSSL_PROVIDER_get_params(provider, wanted) && std::string_view(name) == "PKCS#11 Provider";
+}
+
 // OSSL_STORE_load. The arguments are: provider, { uri, scheme (none for a file) }
 StoreItem LoadItem(const Napi::CallbackInfo& info, int type, const char* what, const Pin& pin) {
   DefaultRandomGuard guard;
@@ -49,7 +56,10 @@ StoreItem LoadItem(const Napi::CallbackInfo& info, int type, const char* what, c
         OSSL_STORE_LOADER_fetch(context, scheme->c_str(), query));
     if (!loader) Throw(info.Env(), "UNSUPPORTED", "The provider cannot open " + *scheme + ": URIs");
   }
-  PinScope prompts(pin);
+  const Pin empty{std::string()};
+  bool declines =
+      !pin.value && scheme && PromptsByItself(Handle<PrivateLibrary>::Of(info[0])->provider.get());
+  PinScope prompts(declines ? empty : pin);
   Owned<OSSL_STORE_CTX, OSSL_STORE_close> store(
       OSSL_STORE_open_ex(StringOf(FieldOf(info[1], "uri")).c_str(), context, query,
                          PinScope::Method(), nullptr, nullptr, nullptr, nullptr));

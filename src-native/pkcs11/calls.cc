@@ -5,6 +5,7 @@
 #include "pkcs11/operations.h"
 #include "pkcs11/session.h"
 #include "runtime/handle.h"
+#include "runtime/symbols.h"
 #include "runtime/values.h"
 
 namespace tlscraft {
@@ -139,6 +140,12 @@ void ReleaseSession(const Napi::CallbackInfo& info) {
 
 void MarkShared(const Napi::CallbackInfo& info) { Module::MarkShared(StringOf(info[0])); }
 
+// Whoever uses the library next reports a failure.
+void Preload(const Napi::CallbackInfo& info) {
+  std::string problem;
+  LoadSymbol(StringOf(info[0]), "C_GetFunctionList", problem);
+}
+
 }  // namespace
 }  // namespace pkcs11
 
@@ -148,6 +155,7 @@ void ExportPkcs11(Napi::Object exports) {
   Export<pkcs11::Mailbox::New>(exports, "newPkcs11Mailbox");
   Export<pkcs11::ReleaseSession>(exports, "releasePkcs11Session");
   Export<pkcs11::MarkShared>(exports, "markPkcs11Shared");
+  Export<pkcs11::Preload>(exports, "preloadPkcs11");
 }
 
 }  // namespace tlscraft

@@ -64,6 +64,7 @@ interface Pkcs11Binding {
   newPkcs11Mailbox(deliver: (id: number, outcome: Outcome) => void): object;
   releasePkcs11Session(session: Session, retire: boolean): void;
   markPkcs11Shared(path: string): void;
+  preloadPkcs11(path: string): void;
 }
 
 const native = (): Pkcs11Binding => binding<Pkcs11Binding>();
@@ -84,6 +85,9 @@ export const release = (session: Session, retired = false): void =>
 
 /** That module is never finalized from now on. Without a path, none is. */
 export const markShared = (realPath = ''): void => native().markPkcs11Shared(realPath);
+
+/** Loads the library in the usual way, and does not start it. */
+export const preload = (realPath: string): void => native().preloadPkcs11(realPath);
 
 const waiting = new Map<number, (outcome: Outcome) => void>();
 let mailbox: object | undefined;

@@ -6,7 +6,7 @@ import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkObject, checkString } from '../../base/validate';
 import { native, type ProviderHandle, type StoreLocation } from '../native';
-import { markShared } from '../pkcs11/calls';
+import { markShared, preload } from '../pkcs11/calls';
 import type { LoadKeyOptions, PrivateKey } from '../types';
 import { findLibrary, findModule, installedModules } from './modules';
 import { KeyRing, pinOf } from './native-key';
@@ -101,6 +101,14 @@ export function listProviders(): { name: string; path?: string }[] {
   ];
 }
 
+function prepareTokenModule(given: unknown): void {
+  const path = typeof given === 'string' ? findLibrary(given) : undefined;
+  // Keeps loadPkcs11 from ever finalizing the provider's module.
+  markShared(path);
+  // pkcs11-provider would bind it to the system's OpenSSL, half of whose calls go to Node's: a crash.
+  if (path) preload(path);
+}
+
 /** Loads a provider into a library context of its own, so that the process's stays as it is. */
 export function loadProvider(nameOrPath: string, options: LoadProviderOptions = {}): Provider {
   checkString(nameOrPath, 'nameOrPath');
@@ -110,10 +118,8 @@ export function loadProvider(nameOrPath: string, options: LoadProviderOptions = 
   const builtIn = BUILT_IN.includes(nameOrPath);
   const source = builtIn ? nameOrPath : findModule('provider', nameOrPath);
   const { name } = parse(source);
-  const tokenModule = config?.['pkcs11-module-path'];
-  // Keeps loadPkcs11 from ever finalizing the provider's module.
   if (name.includes('pkcs11'))
-    markShared(typeof tokenModule === 'string' ? findLibrary(tokenModule) : undefined);
+    prepareTokenModule(config?.['pkcs11-module-path'] ?? process.env.PKCS11_PROVIDER_MODULE);
   if (!config) return new LoadedProvider(name, native().openProvider(source));
 
   const section = name.replace(/\W/g, '_');

@@ -1,12 +1,12 @@
 // Gives a server's clients the CA's OCSP answers, signing one for each certificate now and then.
 import type { X509Certificate } from 'node:crypto';
-import type { Server } from 'node:tls';
+import type { Server, TLSSocket } from 'node:tls';
 import { certificateFromDer } from '../../base/certificates';
 import { codedError, messageOf } from '../../base/errors';
 import { warnOnce } from '../../base/warnings';
-import type { Connection } from '../../connection/connection';
-import type { ContextFeature } from '../../connection/context-state';
-import { applyToTarget, type Registration } from '../../connection/target';
+import { trackedConnectionOf } from '../../connection/lookup';
+import type { Registration } from '../../connection/target';
+import { onHandshakeMessage } from '../../hello/observe';
 import { isServer } from '../../runtime/contexts';
 import { EMPTY } from '../../wire/constants';
 import { RESPONSE_LIFETIME } from '../ocsp/respond';
@@ -25,13 +25,14 @@ interface Staple {
 
 const MAX_STAPLES = 1000;
 
-class Stapling implements ContextFeature {
-  readonly api = 'staple';
-  active = false;
-
-  attach({ node }: Connection): void {
-    node.keepStapleForRetry();
-  }
+/** Node spends a staple on the first hello, and would have none for the second. */
+function repeatAfterRetry(server: Server): Registration {
+  const repeaters = new WeakMap<TLSSocket, () => void>();
+  return onHandshakeMessage(server, ({ name }, socket) => {
+    if (name === 'HelloRetryRequest') repeaters.get(socket)?.();
+    if (name === 'ClientHello' && !repeaters.has(socket))
+      repeaters.set(socket, trackedConnectionOf(socket, 'staple').node.keepStaple());
+  });
 }
 
 export function stapleFrom(source: StapleSource, server: Server): Registration {
@@ -75,10 +76,7 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
       .catch(without)
       .then((staple) => process.nextTick(done, null, staple));
   };
-  const registration = applyToTarget(server, (context) => {
-    const feature = Object.assign(context.feature(Stapling), { active: true });
-    return () => (feature.active = false);
-  });
+  const registration = repeatAfterRetry(server);
   server.on('OCSPRequest', answer);
   return {
     remove() {
