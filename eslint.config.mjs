@@ -69,7 +69,7 @@ export default typescript.config(
   },
   importDirection,
   oneDoorToNode,
-  { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  { files: ['test/**', 'recipes/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   {
     files: ['**/*.js'],
     rules: { '@typescript-eslint/no-require-imports': 'off', 'no-undef': 'off' },

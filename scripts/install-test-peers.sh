@@ -7,7 +7,7 @@ packages=(
   g++ make python3 git llvm openssl tshark curl gnutls-bin chromium libnss3-tools nginx-light default-jdk-headless
   softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0 android-libboringssl-dev
   firefox-esr nghttp2-server tinyproxy-bin microsocks p11-kit p11-kit-modules libp11-kit-dev
-  poppler-utils openssh-client
+  poppler-utils openssh-client postgresql redis-server mosquitto haproxy
 )
 if [ "${1:-}" = --emulators ]; then
   packages+=(qemu-user libc6-arm64-cross libstdc++6-arm64-cross libatomic1-arm64-cross wine wine64)

@@ -77,6 +77,20 @@ async function exercisePki() {
     pki.verifyChain(certificate, { roots: authority.chain, crls }).error.code,
     'CERT_REVOKED',
   );
+  const store = pki.createTrustStore({ roots: authority.chain, crls });
+  const signed = await pki.createSignedData({
+    content: 'a',
+    certificates: certificate,
+    signingKey: key,
+  });
+  assert.equal(pki.verifySignedData(signed, { store }).error.code, 'CERT_REVOKED');
+  const trustStore = pki.createPkcs12({
+    certificates: certificate,
+    friendlyName: 'żółw',
+    password: '',
+    iterations: 1,
+  });
+  assert.deepEqual([...pki.readKeyMaterial(trustStore).aliases.values()], ['żółw']);
   const files = [false, true].map((legacy) =>
     pki.createPkcs12({
       privateKey: key,
@@ -96,15 +110,36 @@ async function exercisePki() {
   const server = tls.createServer({ SNICallback: authority.sniCallback() }, (socket) =>
     socket.end(),
   );
+  authority.staple(server);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const secureContext = tls.createSecureContext();
   pki.trustCertificates(secureContext, authority.chain);
+  pki.verifyOcspStaples(secureContext, { required: true });
   await once(
     tls.connect(server.address().port, '127.0.0.1', { secureContext, servername: 'a.test' }),
     'secureConnect',
   );
   server.close();
   rmSync(directory, { recursive: true });
+}
+
+async function exerciseHttp() {
+  const { createClient, getHttpFingerprint, trackHttpFingerprints } = require('tlscraft/http');
+  const server = require('node:http2').createSecureServer({ key, cert }, (request, response) =>
+    response.end(getHttpFingerprint(request).http2.akamai),
+  );
+  trackHttpFingerprints(server);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { fetch, close } = createClient({
+    profile: 'firefox',
+    ca: readFileSync(pathOf('ca-cert.pem')),
+  });
+  assert.match(
+    await (await fetch(`https://127.0.0.1:${server.address().port}/`)).text(),
+    /m,p,a,s$/,
+  );
+  await close();
+  server.close();
 }
 
 /** With the tests' module, built for this platform against p11-kit's header. */
@@ -164,6 +199,7 @@ async function main() {
   });
   provider.close();
   await exercisePki();
+  await exerciseHttp();
 
   if (!isMainThread) return;
   if (process.env.SMOKE_MODULE) await exercisePkcs11(process.env.SMOKE_MODULE);

@@ -11,7 +11,7 @@ import {
 import { isRecordName, privateKeyPem } from '../pki/ca/records';
 import { MAX_COMMON_NAME } from '../pki/names';
 import { directoryOf, findIssued, NEW_KEY, newKeyOf, openAuthority, SIGNING } from './ca-folder';
-import { Arguments, CliError, EXIT, FORCE, type Command, type Option } from './command';
+import { Arguments, CliError, EXIT, FORCE, usageError, type Command, type Option } from './command';
 import { checkOutput, readInput, writeOutput } from './files';
 import { readKeyFile } from './key-sources';
 import { fields, printWarning, report } from './output';
@@ -108,7 +108,7 @@ const CERTIFICATE_OUTPUT = { days: NEW_KEY.days as Option, ...FORCE, ...SIGNING 
 export const sign: Command = {
   name: 'ca sign',
   operands: ['REQUEST'],
-  summary: 'Issue a certificate for a request, whose key stays with its owner',
+  summary: 'Issue a certificate for a request or a public key, whose key stays with its owner',
   options: {
     client: { help: 'For a client, and not a server' },
     name: {
@@ -124,13 +124,15 @@ export const sign: Command = {
     const path = args.operands[0] as string;
     const file =
       args.text('out') ?? `${plainName(path === '-' ? 'request' : parse(path).name)}.crt`;
-    const [request, ...others] = (await readKeyFile(args, path)).requests;
-    if (!request || others.length > 0)
-      throw new CliError(EXIT.file, `${path} must hold one certificate request`);
+    const { requests, publicKeys } = await readKeyFile(args, path);
+    const [[request], names] = [requests, args.list('name')];
+    if (requests.length + publicKeys.length !== 1)
+      throw new CliError(EXIT.file, `${path} must hold one certificate request, or one public key`);
+    if (!request && names.length === 0) throw usageError('A public key needs --name');
     const authority = await openFor(args, file);
-    const names = args.list('name');
     const { cert, certificate } = await authority.issue({
       request,
+      publicKey: publicKeys[0],
       days: newKeyOf(args).days,
       usage: args.flag('client') ? 'client' : 'server',
       ...(names.length > 0 && namesOf(args, names)),

@@ -26,6 +26,8 @@ export interface CoreBinding {
   keepSummary(connection: number): void;
   sendCertificateUncompressed(connection: number, when: 'stapled' | 'always'): void;
   makeRoomForCertificate(connection: number, selected: NativeContext): void;
+  listServedCertificates(connection: number, selected: NativeContext | undefined): Buffer[];
+  addStapleChoice(connection: number, certificate: Buffer, staple: Buffer): void;
   recompressCertificates(context: NativeContext): void;
 }
 

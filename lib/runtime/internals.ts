@@ -38,7 +38,7 @@ export interface TlsHandle {
   setVerifyMode: (requestCert: boolean, rejectUnauthorized: boolean) => void;
   close: (callback?: () => void) => void;
   onclienthello: (hello: unknown) => void;
-  oncertcb: (info: { servername: string }) => void;
+  oncertcb: (info: { servername: string; OCSPRequest?: boolean }) => void;
   onerror: (error: Error) => void;
   onhandshakestart: (now: number) => void;
   onhandshakedone: () => void;

@@ -236,13 +236,26 @@ export class NodeSocket {
     };
   }
 
-  /** A server. Returns a function that gives Node the staple that it last had once more. */
-  keepStaple(): () => void {
-    const { handle } = this;
-    const { setOCSPResponse } = handle;
-    let last: Buffer | undefined;
-    handle.setOCSPResponse = (staple) => setOCSPResponse.call(handle, (last = staple));
-    return () => last && setOCSPResponse.call(handle, last);
+  /** A server. If its client asks for a staple, it waits for `prepare`, which gets the context that SNI selected. */
+  beforeStapling(prepare: (selected: NativeContext | undefined) => Promise<void>): void {
+    const { handle, socket } = this;
+    const { oncertcb, certCbDone } = handle;
+    let wasAsked = false;
+    handle.oncertcb = (hello) => {
+      wasAsked = hello.OCSPRequest === true;
+      oncertcb.call(handle, hello);
+    };
+    handle.certCbDone = () => {
+      if (!wasAsked) return certCbDone.call(handle);
+      prepare(handle.sni_context)
+        .then(() => socket.destroyed || certCbDone.call(handle))
+        .catch((error: Error) => socket.destroy(error));
+    };
+  }
+
+  /** For the next hello that OpenSSL answers. */
+  offerStaple(staple: Buffer): void {
+    this.handle.setOCSPResponse(staple);
   }
 
   onHandshakeStart(listener: () => void): void {

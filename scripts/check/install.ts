@@ -40,7 +40,7 @@ function pack(): string {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const tarball = join(scratch, `tlscraft-${version}.tgz`);
   const expected =
-    /^package\/(package\.json|README\.md|LICENSE|binding\.gyp|dist\/|src-native\/|prebuilds\/(README\.md|.*\.node)$)/;
+    /^package\/(package\.json|(README|CHANGELOG)\.md|LICENSE|binding\.gyp|dist\/|src-native\/|prebuilds\/(README\.md|.*\.node)$)/;
   const files = execFileSync('tar', ['tzf', tarball], { encoding: 'utf8' }).trim().split('\n');
   assert.deepEqual(
     files.filter((file) => !expected.test(file)),

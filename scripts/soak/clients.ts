@@ -4,11 +4,13 @@ import { createPrivateKey, randomInt, randomUUID } from 'node:crypto';
 import * as net from 'node:net';
 import * as tls from 'node:tls';
 import * as tlscraft from 'tlscraft';
+import { verifyOcspStaples } from 'tlscraft/pki';
 import { fixture } from '../../examples/support/fixtures';
 import { toRecords } from '../../lib/wire/records';
 import { mutate, pick } from '../support/mutate';
 import type { BoringSsl } from './boringssl';
-import { EXTENSION, SERVER_FAULTS, sometimesLater, type Tally } from './protocol';
+import { fetchFrom } from './http';
+import { EXTENSION, SERVER_FAULTS, sometimesLater, type Ports, type Tally } from './protocol';
 
 const HOST = '127.0.0.1';
 
@@ -45,6 +47,7 @@ function makeProfiles(): tls.ConnectionOptions[] {
       add: (_type, _message, { socket }) => Buffer.from(scripts.get(socket)?.token ?? ''),
     });
     tlscraft.configureContext(secureContext, { postHandshakeAuth: index === profiles.length - 1 });
+    verifyOcspStaples(secureContext);
     tlscraft.onVerifyCertificate(secureContext, () => sometimesLater(() => {}));
     tlscraft.onHandshakeMessage(secureContext, (_message, socket) =>
       scripts.get(socket)?.onMessage?.(socket),
@@ -160,7 +163,7 @@ const MISBEHAVIOURS: Record<string, (port: number) => Promise<unknown>> = {
 
 /** Runs `count` connections, a quarter of them bad, and adds their outcomes to `tally`. */
 export async function runClients(
-  { ports, boringSsl }: { ports: number[]; boringSsl: BoringSsl },
+  { ports, boringSsl }: { ports: Ports[]; boringSsl: BoringSsl },
   count: number,
   tally: Tally,
 ): Promise<void> {
@@ -168,10 +171,10 @@ export async function runClients(
   const lane = async (): Promise<void> => {
     while (count-- > 0) {
       const [name, misbehave] = pick(Object.entries(MISBEHAVIOURS));
-      const outcome =
-        randomInt(4) > 0
-          ? await (randomInt(10) > 0 ? behave(pick(ports)) : boringSsl.visit())
-          : await misbehave(pick(ports)).then(() => name);
+      const { tls: port, http } = pick(ports);
+      const good =
+        [() => boringSsl.visit(), () => fetchFrom(http)][randomInt(10)] ?? (() => behave(port));
+      const outcome = await (randomInt(4) > 0 ? good() : misbehave(port).then(() => name));
       tally[outcome] = (tally[outcome] ?? 0) + 1;
     }
   };

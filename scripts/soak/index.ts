@@ -13,7 +13,8 @@ import { run } from '../support/build';
 import { sanitizedEnvironment } from '../support/sanitizers';
 import { startBoringSsl } from './boringssl';
 import { runClients } from './clients';
-import type { Tally, Usage } from './protocol';
+import { startHttpServer } from './http';
+import type { Ports, Tally, Usage } from './protocol';
 import { startServer } from './server';
 
 /** Allocators keep some freed memory. A leak of 400 bytes a connection would exceed this. */
@@ -29,9 +30,14 @@ async function measure(): Promise<Usage> {
   return { rss: process.memoryUsage.rss(), descriptors: readdirSync('/proc/self/fd').length };
 }
 
+const startServers = async (): Promise<Ports> => ({
+  tls: await startServer(),
+  http: await startHttpServer(),
+});
+
 async function runClusterWorker(): Promise<void> {
   const thread = new Worker(__filename);
-  const [[threadPort], port] = await Promise.all([once(thread, 'message'), startServer()]);
+  const [[threadPort], port] = await Promise.all([once(thread, 'message'), startServers()]);
   process.on('message', async () => process.send?.(await measure()));
   process.on('disconnect', () => void thread.terminate().then(() => process.exit()));
   process.send?.([port, threadPort]);
@@ -48,7 +54,7 @@ async function runPrimary(total: number): Promise<void> {
     ),
   );
   const answer = async <T>(worker: ClusterWorker): Promise<T> => (await once(worker, 'message'))[0];
-  const ports = (await Promise.all(workers.map(answer<number[]>))).flat();
+  const ports = (await Promise.all(workers.map(answer<Ports[]>))).flat();
   const measureAll = (): Promise<Usage[]> =>
     Promise.all([
       measure(),
@@ -64,7 +70,7 @@ async function runPrimary(total: number): Promise<void> {
   const after = await measureAll();
   boringSsl.stop();
   console.log(tally);
-  assert.equal(Object.keys(tally).length, 9, 'Some kind of connection never happened');
+  assert.equal(Object.keys(tally).length, 10, 'Some kind of connection never happened');
 
   for (const [index, { rss, descriptors }] of after.entries()) {
     const early = before[index] as Usage;
@@ -81,7 +87,7 @@ async function runPrimary(total: number): Promise<void> {
 
 const [count = '100000'] = process.argv.slice(2).filter((word) => word !== '--sanitize');
 if (!isMainThread) {
-  void startServer().then((port) => parentPort?.postMessage(port));
+  void startServers().then((port) => parentPort?.postMessage(port));
 } else if (cluster.isWorker) {
   void runClusterWorker();
 } else if (globalThis.gc) {

@@ -25,6 +25,8 @@ export const SERVER_FAULTS = [
 ] as const;
 export type ServerFault = (typeof SERVER_FAULTS)[number];
 
+export type Ports = Record<'tls' | 'http', number>;
+
 export interface Usage {
   rss: number;
   descriptors: number;

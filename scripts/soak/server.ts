@@ -145,6 +145,7 @@ export async function startServer(): Promise<number> {
     void useAfterHandshake(socket).then(() => socket.end(answer.join(' ')));
   });
   addCallbacks(server);
+  authority.staple(server);
   trustCertificates(server, fixture('ca-cert.pem'));
   tlscraft.configureContext(server, { numTickets: 1, recordPadding: 64 });
 

@@ -35,6 +35,7 @@ class Observer {
   enum Kind {
     kSessionName,
     kCompression,
+    kStapleChoice,
     kExtensions,
     kSteering,
     kRewriter,

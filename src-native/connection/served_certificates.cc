@@ -1,7 +1,10 @@
 // Which certificates one connection of a server may send, and in which form.
+#include <map>
+
 #include "connection/connection.h"
 #include "exports.h"
 #include "openssl/compression.h"
+#include "openssl/der.h"
 #include "openssl/handshake.h"
 #include "openssl/pointers.h"
 #include "runtime/secure_context.h"
@@ -61,6 +64,53 @@ void MakeRoomForCertificate(const Napi::CallbackInfo& info) {
   if (connection && SSL_CTX_get0_certificate(selected)) SSL_certs_clear(connection->ssl());
 }
 
+// (connectionId, the nativeContext that SNI selected?) => DER[], among which OpenSSL will choose
+Napi::Value ListServedCertificates(const Napi::CallbackInfo& info) {
+  Napi::Array list = Napi::Array::New(info.Env());
+  auto add = [&](X509* each) { Append(list, ToBuffer(info.Env(), ToDer(each, i2d_X509))); };
+  X509* selected =
+      info[1].IsUndefined() ? nullptr : SSL_CTX_get0_certificate(SslContextOf(info[1]));
+  Connection* connection = ConnectionOf(info);
+  if (selected) add(selected);
+  if (selected || !connection) return list;
+  SSL* ssl = connection->ssl();
+  X509* current = SSL_get_certificate(ssl);
+  for (long step = SSL_CERT_SET_FIRST; SSL_set_current_cert(ssl, step); step = SSL_CERT_SET_NEXT)
+    add(SSL_get_certificate(ssl));
+  if (current) SSL_select_current_cert(ssl, current);
+  return list;
+}
+
+// Node has room for one staple, and only after it has been given does OpenSSL choose between, say,
+// RSA and ECDSA.
+class StapleChoice : public Observer {
+ public:
+  static constexpr Kind kKind = kStapleChoice;
+
+  explicit StapleChoice(Connection& connection) : ssl_(connection.ssl()) {}
+
+  void OnInfo(int where) override {
+    X509* chosen = IsAfterStep(ssl_, where, "TRCH") ? SSL_get_certificate(ssl_) : nullptr;
+    auto found = chosen ? by_certificate.find(ToDer(chosen, i2d_X509)) : by_certificate.end();
+    if (found == by_certificate.end()) return;
+    const Bytes& staple = found->second;
+    if (void* copy = OPENSSL_memdup(staple.data(), staple.size()))
+      SSL_set_tlsext_status_ocsp_resp(ssl_, copy, staple.size());
+  }
+
+  std::map<Bytes, Bytes> by_certificate;
+
+ private:
+  SSL* ssl_;
+};
+
+// (connectionId, certificate, staple)
+void AddStapleChoice(const Napi::CallbackInfo& info) {
+  if (Connection* connection = ConnectionOf(info))
+    connection->observer<StapleChoice>().by_certificate[ViewOf(info[1]).Copy()] =
+        ViewOf(info[2]).Copy();
+}
+
 // (nativeContext)
 void RecompressCertificates(const Napi::CallbackInfo& info) {
   if (SSL_CTX* context = SslContextUnlessClosed(info[0])) CompressCertificates(context);
@@ -71,6 +121,8 @@ void RecompressCertificates(const Napi::CallbackInfo& info) {
 void ExportServedCertificates(Napi::Object exports) {
   Export<SendCertificateUncompressed>(exports, "sendCertificateUncompressed");
   Export<MakeRoomForCertificate>(exports, "makeRoomForCertificate");
+  Export<ListServedCertificates>(exports, "listServedCertificates");
+  Export<AddStapleChoice>(exports, "addStapleChoice");
   Export<RecompressCertificates>(exports, "recompressCertificates");
 }
 

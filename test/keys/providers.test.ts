@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict';
 import { createPrivateKey, getCiphers, createHash, verify, X509Certificate } from 'node:crypto';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { listProviders, loadProvider, usePrivateKey } from 'tlscraft';
 import { afterTest } from '../support/cleanup';
 import { fixturePath, identity, temporaryFolder } from '../support/fixtures';
-import { needs, start, succeed } from '../support/programs';
+import { inChild, needs, start, succeed } from '../support/programs';
+import { needsSoftHsm, SOFTHSM_MODULE } from '../support/token';
 import { clientContext, createServer, handshake, VERSIONS } from '../support/tls';
 import { compileModule, serverWith } from './support';
 
@@ -90,6 +91,19 @@ describe('providers', () => {
     assert.throws(() => loadProvider('default').loadPrivateKey('pkcs11:object=key'), {
       code: 'ERR_TLSCRAFT_UNSUPPORTED',
     });
+  });
+
+  it("loads a PKCS#11 provider's module before the provider can bind it to another OpenSSL", async function () {
+    needsSoftHsm(this);
+    needs(this, 'cc');
+    const folder = temporaryFolder();
+    const path = join(folder, 'pkcs11.so');
+    renameSync(await compileModule('probe-provider', folder), path);
+    await inChild(`
+      const isLoaded = () => require('node:fs').readFileSync('/proc/self/maps', 'utf8').includes('softhsm');
+      assert.ok(!isLoaded());
+      tlscraft.loadProvider('${path}', { config: ${JSON.stringify({ ...config, 'pkcs11-module-path': SOFTHSM_MODULE })} });
+      assert.ok(isLoaded());`);
   });
 
   for (const [name, algorithm] of [

@@ -318,6 +318,14 @@ describe('loadPkcs11: real tokens', () => {
       const { status, stderr } = await cli(line, '1111');
       assert.equal(status, 0, stderr);
     }
+    writeFileSync(
+      join(folder, 'b.pub'),
+      createPublicKey(identity().key).export({ format: 'pem', type: 'spki' }),
+    );
+    assert.match(
+      (await cli('ca sign b.pub --name b.test --key-id pkcs11:object=ca', '1111')).stdout,
+      /DNS:b.test/,
+    );
     const typesIn = async (pin?: string) =>
       JSON.parse((await cli('token --json', pin)).stdout)
         .tokens[0].objects.map(({ type }) => type)

@@ -227,6 +227,25 @@ describe('OCSP staples', () => {
     assert.ok(getHandshake((await handshake(server, checking())).client).helloRetry);
   });
 
+  it("are for the socket's own certificate, among several and across a rotation", async () => {
+    const { ours, ca, keys, checking } = await setUp();
+    const rsa = await ours.issue({ altNames: ['localhost'], publicKey: identity('rsa').key });
+    const both = { key: [keys.key!, identity('rsa').key], cert: [keys.cert, rsa.cert] };
+    for (const maxVersion of VERSIONS) {
+      const server = createServer({ ...both, maxVersion });
+      ours.staple(server);
+      for (const sigalgs of ['ECDSA+SHA256', 'RSA-PSS+SHA256'])
+        await handshake(server, checking({ required: true }, clientContext({ ca, sigalgs })));
+    }
+    const [server, { cert, key }] = [
+      createServer(keys),
+      await ours.issue({ altNames: ['localhost'] }),
+    ];
+    ours.staple(server);
+    server.once('connection', () => server.setSecureContext({ cert, key }));
+    await handshake(server, checking({ required: true }));
+  });
+
   it('come with minted certificates, and satisfy openssl and the HTTP client', async function () {
     needs(this, 'openssl');
     const { ours, ca, keys, certificate, checking } = await setUp();

@@ -14,7 +14,7 @@ export function needsSoftHsm(test: Mocha.Context) {
 /** One token for the whole run, since SoftHSM reads its configuration once. */
 export function needsToken(test: Mocha.Context) {
   needsSoftHsm(test);
-  if (!created) createToken(fixturePath('.'), ['rsa', 'server']);
+  if (!created) createToken(fixturePath('.'), ['rsa', 'server', 'client']);
   created = true;
 }
 

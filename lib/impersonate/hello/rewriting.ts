@@ -10,6 +10,7 @@ import {
   type HelloFields,
 } from '../../wire/client-hello';
 import { Extension } from '../../wire/constants';
+import { fieldsOf } from '../ech/hellos';
 
 /** Makes a hello to send from one that OpenSSL could have made. */
 export type Shape = (own: ClientHello) => HelloFields;
@@ -32,18 +33,8 @@ const asItIs: Shape = (own) => own;
 /** Where OpenSSL owns that type, the addon makes it send GREASE, which must not reach the wire. */
 function withoutOpenSslEch(hello: ClientHello): ClientHello {
   if (!isPredefinedExtension(Extension.encryptedClientHello)) return hello;
-  const { legacyVersion, random, sessionId, cipherSuites, compressionMethods } = hello;
   const extensions = hello.extensions.filter(({ type }) => type !== Extension.encryptedClientHello);
-  return new ParsedHello(
-    writeClientHello({
-      legacyVersion,
-      random,
-      sessionId,
-      cipherSuites,
-      compressionMethods,
-      extensions,
-    }),
-  );
+  return new ParsedHello(writeClientHello({ ...fieldsOf(hello), extensions }));
 }
 
 export class Rewriting {

@@ -1,7 +1,7 @@
 import { KeyObject, type X509Certificate } from 'node:crypto';
 import type { Server } from 'node:tls';
 import { types } from 'node:util';
-import { certificateFromDer, toPem } from '../../base/certificates';
+import { certificateFromDer } from '../../base/certificates';
 import { certificateParts, serialText } from '../../base/der-reader';
 import { codedError } from '../../base/errors';
 import { checkOptions, warnIfSet } from '../../base/options';
@@ -10,7 +10,6 @@ import { warn, warnOnce } from '../../base/warnings';
 import { startPairing } from '../../connection/pairing';
 import type { Registration } from '../../connection/target';
 import type { PrivateKey } from '../../keys/types';
-import { setCertificates } from '../../runtime/contexts';
 import { certificateId, isIssuedBy, serialNumberOf } from '../ocsp/request';
 import { answerRequest, signResponse, type Standing } from '../ocsp/respond';
 import { OID, type RevocationReason } from '../oids';
@@ -68,7 +67,6 @@ export class CertificateAuthority {
   readonly #constraints: Constraints;
   /** A root that mkcert made, for one, may sign certificates only. */
   readonly #signsCrls: boolean;
-  #staples = false;
   #defaultMinter: SniCallback | undefined;
   #publishing: Promise<unknown> = Promise.resolve();
 
@@ -301,9 +299,7 @@ export class CertificateAuthority {
 
   /** Makes a server staple this CA's answers. Call it before the server's first connection. */
   staple(server: Server): Registration {
-    const registration = stapleFrom(this, server);
-    this.#staples = true;
-    return registration;
+    return stapleFrom(this, server);
   }
 
   /**
@@ -327,12 +323,10 @@ export class CertificateAuthority {
   #minter(options: SniOptions): SniCallback {
     checkOptions(options, 'sniCallback', ['cacheSize', 'allow', 'keyType']);
     const intermediates = this.#intermediates.map(({ raw }) => raw);
-    return new Minter(this.#issuing, intermediates, { ...options }, (leaf, context) => {
+    return new Minter(this.#issuing, intermediates, { ...options }, (leaf) => {
       const violation = this.#constraints.violationBy(leaf);
       if (violation)
         warnOnce('OUTSIDE_CONSTRAINTS', `Clients will refuse a minted certificate. ${violation}`);
-      // Node names a context's certificate in 'OCSPRequest' only if it has read it itself.
-      if (this.#staples) setCertificates(context, toPem('CERTIFICATE', leaf));
     }).callback;
   }
 

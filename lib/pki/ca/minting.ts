@@ -8,7 +8,7 @@ import { ContextState, type ContextFeature } from '../../connection/context-stat
 import type { KeyType } from '../../keys/key-types';
 import { native as keys, type KeyHandle } from '../../keys/native';
 import { importKeyObject } from '../../keys/sources/native-key';
-import { nativeContextOf, type NativeContext } from '../../runtime/contexts';
+import { nativeContextOf } from '../../runtime/contexts';
 import { toHostName } from '../general-names';
 import { MAX_COMMON_NAME } from '../names';
 import { native, type StoreHandle } from '../native';
@@ -62,7 +62,7 @@ export class Minter {
     private readonly intermediates: Buffer[],
     private readonly options: SniOptions,
     /** Sees each new certificate and its context. */
-    private readonly onMinted: (leaf: Buffer, context: NativeContext) => void,
+    private readonly onMinted: (leaf: Buffer) => void,
   ) {
     checkKeyType(options.keyType);
     if (options.allow !== undefined) checkFunction(options.allow, 'allow');
@@ -119,7 +119,7 @@ export class Minter {
     // Node's own options would parse the key again for each host.
     const secureContext = createSecureContext({ ca: [] });
     const context = nativeContextOf(secureContext);
-    this.onMinted(leaf, context);
+    this.onMinted(leaf);
     keys().useNativeKey(context, { leaf, intermediates: this.intermediates }, handle);
     ContextState.of(context).feature(ServersOwnTrust);
     return secureContext;

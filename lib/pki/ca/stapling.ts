@@ -1,14 +1,15 @@
 // Gives a server's clients the CA's OCSP answers, signing one for each certificate now and then.
 import type { X509Certificate } from 'node:crypto';
-import type { Server, TLSSocket } from 'node:tls';
+import type { Server } from 'node:tls';
 import { certificateFromDer } from '../../base/certificates';
 import { codedError, messageOf } from '../../base/errors';
 import { warnOnce } from '../../base/warnings';
+import type { Connection } from '../../connection/connection';
 import { trackedConnectionOf } from '../../connection/lookup';
 import type { Registration } from '../../connection/target';
 import { onHandshakeMessage } from '../../hello/observe';
-import { isServer } from '../../runtime/contexts';
-import { EMPTY } from '../../wire/constants';
+import { binding } from '../../runtime/binding';
+import { isServer, type NativeContext } from '../../runtime/contexts';
 import { RESPONSE_LIFETIME } from '../ocsp/respond';
 
 export interface StapleSource {
@@ -25,15 +26,39 @@ interface Staple {
 
 const MAX_STAPLES = 1000;
 
-/** Node spends a staple on the first hello, and would have none for the second. */
-function repeatAfterRetry(server: Server): Registration {
-  const repeaters = new WeakMap<TLSSocket, () => void>();
-  return onHandshakeMessage(server, ({ name }, socket) => {
-    if (name === 'HelloRetryRequest') repeaters.get(socket)?.();
-    if (name === 'ClientHello' && !repeaters.has(socket))
-      repeaters.set(socket, trackedConnectionOf(socket, 'staple').node.keepStaple());
-  });
+class Stapling {
+  private staple: Buffer | undefined;
+
+  constructor(private readonly connection: Connection) {}
+
+  async prepare(
+    selected: NativeContext | undefined,
+    stapleFor: (certificate: Buffer) => Promise<Buffer>,
+  ): Promise<void> {
+    const { id } = this.connection;
+    try {
+      const certificates = binding().listServedCertificates(id, selected);
+      const staples = await Promise.all(certificates.map(stapleFor));
+      if (staples.length > 1)
+        certificates.forEach((each, index) =>
+          binding().addStapleChoice(id, each, staples[index] as Buffer),
+        );
+      this.staple = staples[0];
+    } catch (error) {
+      warnOnce('NO_STAPLE', `A handshake went on without a staple: ${messageOf(error)}`);
+    }
+    this.offer();
+  }
+
+  offer(): void {
+    const { node, socket } = this.connection;
+    if (this.staple && !socket.destroyed) node.offerStaple(this.staple);
+  }
 }
+
+/** It only makes Node stop there. The event names the server's newest certificate, which may not be this socket's. */
+const passOver = (_certificate: unknown, _issuer: unknown, done: (error: null) => void): void =>
+  done(null);
 
 export function stapleFrom(source: StapleSource, server: Server): Registration {
   if (!isServer(server))
@@ -64,24 +89,20 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
     return response;
   }
 
-  const answer = (
-    raw: Buffer | null,
-    _issuer: unknown,
-    done: (error: null, staple?: Buffer) => void,
-  ): void => {
-    const without = (error: unknown): undefined =>
-      void warnOnce('NO_STAPLE', `A handshake went on without a staple: ${messageOf(error)}`);
-    // Off the promise, so that a throw in Node's callback is not taken for ours.
-    void stapleFor(raw ?? EMPTY)
-      .catch(without)
-      .then((staple) => process.nextTick(done, null, staple));
-  };
-  const registration = repeatAfterRetry(server);
-  server.on('OCSPRequest', answer);
+  const registration = onHandshakeMessage(server, ({ name }, socket) => {
+    const connection = trackedConnectionOf(socket, 'staple');
+    const known = connection.state(Stapling);
+    // Node has spent the staple on the first hello.
+    if (name === 'HelloRetryRequest') known?.offer();
+    if (known) return;
+    const stapling = connection.setState(new Stapling(connection));
+    connection.node.beforeStapling((selected) => stapling.prepare(selected, stapleFor));
+  });
+  server.on('OCSPRequest', passOver);
   return {
     remove() {
       registration.remove();
-      server.off('OCSPRequest', answer);
+      server.off('OCSPRequest', passOver);
     },
   };
 }
