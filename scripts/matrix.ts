@@ -5,10 +5,19 @@ import { fetchNode, NODE_MAJORS } from './support/packages';
 
 /** These still have OpenSSL 3.0 and much of Node 20's TLS, and many people run them. */
 const EARLY_RELEASES = ['22.12.0', '24.4.0'];
-/** What those are spared: these tests start many processes, and meet no internal of their own. */
-const WITHOUT_SLOW = ['test/cli/*', 'test/docs.test.ts', 'test/examples.test.ts'].flatMap(
-  (path) => ['--ignore', path],
-);
+/** These start many processes, and meet no internal of their own. */
+const WITHOUT_SLOW = [
+  'test/cli/*',
+  'test/docs.test.ts',
+  'test/examples.test.ts',
+  'test/http/browsers.test.ts',
+  'test/pkcs11/tokens.test.ts',
+  'test/pki/{create,formats,read}.test.ts',
+].flatMap((path) => ['--ignore', path]);
+/** CI has time for those only on the newest Node here, and on its own Node in `npm test`. */
+const isSpared = (version: string): boolean =>
+  EARLY_RELEASES.includes(version) ||
+  (Boolean(process.env.CI) && version !== String(NODE_MAJORS.at(-1)));
 
 const args = process.argv.slice(2);
 const firstOption = args.findIndex((arg) => !/^[\d.]+$/.test(arg));
@@ -18,7 +27,7 @@ for (const version of chosen.length > 0
   ? chosen
   : [...NODE_MAJORS.map(String), ...EARLY_RELEASES]) {
   const node = fetchNode(version);
-  const spared = EARLY_RELEASES.includes(version) ? WITHOUT_SLOW : [];
+  const spared = isSpared(version) ? WITHOUT_SLOW : [];
   run(node, ['--print', '`Node ${process.version}, OpenSSL ${process.versions.openssl}`']);
   run(node, ['node_modules/mocha/bin/mocha.js', ...spared, ...args.slice(chosen.length)]);
 }

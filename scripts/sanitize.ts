@@ -4,7 +4,11 @@ import { run } from './support/build';
 import { sanitizedEnvironment } from './support/sanitizers';
 
 // These start so many Nodes that they would take minutes here, and reach no other native code.
-const WITHOUT_SLOW = ['--invert', '--grep', '^(examples|tlscraft command|tlscraft ca)'];
+const WITHOUT_SLOW = [
+  '--invert',
+  '--grep',
+  '^(examples|docs|tlscraft (command|ca|connect|fingerprint))',
+];
 const options = process.argv.length > 2 ? process.argv.slice(2) : WITHOUT_SLOW;
 
 run(process.execPath, ['node_modules/mocha/bin/mocha.js', ...options], {

@@ -37,6 +37,12 @@ const ck::Functions* Load(const std::string& path) {
 
 }  // namespace
 
+// When its server dies, p11-kit's client leaves all but one of the calls under way waiting for
+// ever, and a module cannot be restarted under them. That server answers one at a time anyway.
+Module::Module(std::string path) : path_(std::move(path)) {
+  is_thread_safe_ = path_.find("p11-kit-client") == std::string::npos;
+}
+
 Module& Module::At(const std::string& real_path) {
   std::lock_guard lock(TheRegistry().mutex);
   Module*& module = TheRegistry().modules[real_path];

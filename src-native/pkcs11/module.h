@@ -41,7 +41,7 @@ class Module {
   Threads threads;
 
  private:
-  explicit Module(std::string path) : path_(std::move(path)) {}
+  explicit Module(std::string path);
 
   ck::Status Initialize();
   ck::Status ListSlots(std::vector<ck::Ulong>& slots) const;

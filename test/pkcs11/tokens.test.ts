@@ -227,9 +227,9 @@ describe('loadPkcs11: real tokens', () => {
           ),
         ),
       );
-    for (let restarts = 0; restarts < 3; restarts++) {
+    for (let restarts = 0; restarts < 12; restarts++) {
       assert.ok((await round()).every(Boolean), output.stdout);
-      await Promise.all([round(), sleep(5).then(stop)]);
+      await Promise.all([round(), sleep(3 * restarts).then(stop)]);
       assert.ok(!(await round()).some(Boolean));
       stop = await startServer();
     }
