@@ -23,7 +23,7 @@ void Export(Napi::Object exports, const char* name) {
   exports.Set(name, Napi::Function::New(exports.Env(), guarded, name));
 }
 
-// Throws unless the process exports the OpenSSL major version that this binary was built for.
+// Throws unless the process exports an OpenSSL that this binary can use.
 void RequireUsableOpenSsl(Napi::Env env);
 
 void ExportCapabilities(Napi::Object exports);

@@ -1,5 +1,6 @@
 /** docs/errors.md explains them. */
 type Topic =
+  | 'COMPROMISED_KEY'
   | 'HELLO_DIFFERS'
   | 'IGNORED_OPTION'
   | 'NO_CLIENT_CERTIFICATE'

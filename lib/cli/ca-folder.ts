@@ -35,7 +35,8 @@ export async function openAuthority(args: Arguments): Promise<CertificateAuthori
   );
 }
 
-const recordsOf = (args: Arguments): Records => new Records(new FolderStorage(directoryOf(args)));
+export const recordsOf = (args: Arguments): Records =>
+  new Records(new FolderStorage(directoryOf(args)));
 
 /** From the records alone, so that it needs no password and no token. */
 export async function listEntries(args: Arguments): Promise<Entry[]> {

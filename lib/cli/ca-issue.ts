@@ -137,6 +137,10 @@ export const sign: Command = {
       usage: args.flag('client') ? 'client' : 'server',
       ...(names.length > 0 && namesOf(args, names)),
     });
+    if (!args.flag('client') && !certificate.subjectAltName)
+      printWarning(
+        'The request names no host, so no client will accept this certificate. Give --name',
+      );
     writeOutput(args, file, cert, false);
     reportIssued(args, file, certificate);
   },

@@ -13,6 +13,7 @@ import {
   NEW_KEY,
   newKeyOf,
   openAuthority,
+  recordsOf,
   SIGNING,
 } from './ca-folder';
 import { issue, renew, sign } from './ca-issue';
@@ -51,7 +52,9 @@ async function adopted(
   if (!own || !signingKey)
     throw new CliError(
       EXIT.file,
-      "--adopt needs the CA's certificate, and its key in a file or through --key-id",
+      own && keys.length > 0
+        ? "The key in --adopt is not the certificate's"
+        : "--adopt needs the CA's certificate, and its key in a file or through --key-id",
     );
   return { certificate, signingKey, storeKey: !heldKey };
 }
@@ -126,8 +129,14 @@ const revoke: Command = {
     const authority = await openAuthority(args);
     const { serialNumber } = await findIssued(args, args.operands[0] as string);
     await authority.revoke(serialNumber, { reason });
+    const sameKey =
+      reason === 'keyCompromise' ? await recordsOf(args).sharingKeyWith(serialNumber) : [];
     const crl = join(directoryOf(args), 'crl.pem');
-    report(args, { serialNumber, crl }, fields({ Revoked: serialNumber, CRL: crl }));
+    report(
+      args,
+      { serialNumber, sameKey, crl },
+      fields({ Revoked: serialNumber, 'With the same key': sameKey.join(', '), CRL: crl }),
+    );
   },
 };
 

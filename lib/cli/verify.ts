@@ -23,7 +23,10 @@ async function readAll<Part extends 'certificates' | 'crls'>(
 function timeOf(args: Arguments): Date | undefined {
   const text = args.text('time');
   if (text === undefined) return undefined;
-  if (/^\d{4}-\d\d-\d\d/.test(text) && !Number.isNaN(Date.parse(text))) return new Date(text);
+  const day = text.slice(0, 10);
+  // Date would take 31 February for a day in March.
+  if (new Date(day).toJSON()?.startsWith(`${day}T`) && !Number.isNaN(Date.parse(text)))
+    return new Date(text);
   throw usageError('--time must look like 2030-01-31, or 2030-01-31T12:00:00Z');
 }
 
@@ -35,7 +38,7 @@ export const verify: Command = {
     ca: { value: 'FILE', repeats: true, help: "The roots. The default is Node's own" },
     system: { help: "Trust the operating system's roots" },
     crl: { value: 'FILE', repeats: true, help: 'Each certificate of the chain then needs a CRL' },
-    host: { value: 'NAME', help: 'A name or an address that it must have' },
+    host: { value: 'NAME', repeats: true, help: 'A name or an address that it must have' },
     purpose: { value: 'USE', help: 'server, client, emailProtection, timeStamping or any' },
     time: { value: 'DATE', help: 'The default is now' },
     'partial-chain': { help: 'Let an intermediate in --ca be a root' },
@@ -46,6 +49,8 @@ export const verify: Command = {
     'verify alice.p12 --ca ca/ca.pem --crl ca/crl.pem',
   ],
   async run(args) {
+    const [hostname, ...otherHosts] = args.list('host');
+    if (otherHosts.length > 0) throw usageError('--host takes one name at a time');
     const [rootFiles, crlFiles] = [args.list('ca'), args.list('crl')];
     // Whole, so that trust settings in them are noticed.
     const roots = await Promise.all(rootFiles.map(readInput));
@@ -58,7 +63,7 @@ export const verify: Command = {
           systemRoots: args.flag('system'),
         }),
         crls: crls.length > 0 ? crls : undefined,
-        hostname: args.text('host'),
+        hostname,
         purpose: args.choice('purpose', [
           'server',
           'client',
@@ -79,7 +84,9 @@ export const verify: Command = {
     report(
       args,
       { valid, chain: chain.map(subjectOf), errors },
-      valid ? [...lines, [['green', 'Valid']]] : lines,
+      valid
+        ? [...lines, [['green', 'Valid'], crls.length > 0 ? '' : '. Revocation was not checked']]
+        : lines,
     );
     if (!valid) throw new CliError(EXIT.failed, `Not valid: ${errors[0]?.message}`);
   },

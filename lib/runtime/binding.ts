@@ -20,6 +20,7 @@ export interface CoreBinding {
   isUnsafeToWrite(connection: number): boolean;
   awaitsPeersFlight(connection: number): boolean;
   cutOff(connection: number): void;
+  dropSession(connection: number): void;
   serverName(connection: number): string;
   peerChain(connection: number): Buffer[];
   allowsTls13(connection: number): boolean;

@@ -47,7 +47,7 @@ function makeProfiles(): tls.ConnectionOptions[] {
       add: (_type, _message, { socket }) => Buffer.from(scripts.get(socket)?.token ?? ''),
     });
     tlscraft.configureContext(secureContext, { postHandshakeAuth: index === profiles.length - 1 });
-    verifyOcspStaples(secureContext);
+    verifyOcspStaples(secureContext, { resume: true });
     tlscraft.onVerifyCertificate(secureContext, () => sometimesLater(() => {}));
     tlscraft.onHandshakeMessage(secureContext, (_message, socket) =>
       scripts.get(socket)?.onMessage?.(socket),

@@ -49,6 +49,11 @@ Napi::Value PeerChain(const Napi::CallbackInfo& info) {
   return chain;
 }
 
+// (connectionId), at the start of a client's handshake
+void DropSession(const Napi::CallbackInfo& info) {
+  if (Connection* connection = ConnectionOf(info)) SSL_set_session(connection->ssl(), nullptr);
+}
+
 }  // namespace
 
 void ExportCommands(Napi::Object exports) {
@@ -56,6 +61,7 @@ void ExportCommands(Napi::Object exports) {
   Export<IsUnsafeToWrite>(exports, "isUnsafeToWrite");
   Export<AwaitsPeersFlight>(exports, "awaitsPeersFlight");
   Export<CutOffConnection>(exports, "cutOff");
+  Export<DropSession>(exports, "dropSession");
   Export<ServerName>(exports, "serverName");
   Export<PeerChain>(exports, "peerChain");
 }

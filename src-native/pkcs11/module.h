@@ -65,9 +65,10 @@ ck::Status ReadList(std::vector<ck::Ulong>& items, List list) {
   for (int tries = 0; tries < 4 && status == ck::kBufferTooSmall; tries++) {
     ck::Ulong count = 0;
     status = list(nullptr, &count);
-    items.assign(status == ck::kOk ? std::min(count, kMaxItems) : 0, 0);
+    count = status == ck::kOk ? std::min(count, kMaxItems) : 0;
+    // One to spare, since p11-kit 0.24 reads that far when it drops a mechanism.
+    items.assign(count > 0 ? count + 1 : 0, 0);
     if (items.empty()) break;
-    count = items.size();
     status = list(items.data(), &count);
     items.resize(status == ck::kOk ? std::min<size_t>(count, items.size()) : 0);
   }

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import * as net from 'node:net';
+import * as tls from 'node:tls';
 import { CertificateAuthority } from 'tlscraft/pki';
 import { leafOf, keyOf, certOf } from '../pki/support';
 import { ca, identity } from '../support/fixtures';
@@ -100,6 +101,24 @@ describe('tlscraft connect: what was agreed', () => {
       );
       assert.match(/^Advice +(.*)/m.exec(output)![1], advice);
     }
+  });
+
+  it('points out a port without TLS, a server that hangs up, and a missing staple', async () => {
+    const { ok, fails } = shell({ ca });
+    const plain = await listen(
+      net.createServer((socket) => socket.on('error', () => {}).write('220 mail ready\r\n')),
+    );
+    assert.match(await fails(`connect ${HOST}:${plain}`, 1, /./), /give --starttls/);
+    const cert = String(
+      await leafOf({ issuer: certOf('ca'), signingKey: keyOf('ca') }, { mustStaple: true }),
+    );
+    const strict = await listen(
+      tls.createServer({ ...identity(), cert }, (socket) => socket.on('error', () => {}).end()),
+    );
+    assert.match(
+      await ok(`connect localhost:${strict} --ca ca`),
+      /MISSING, although.*closed the connection at once/s,
+    );
   });
 
   it('starts TLS within SMTP, IMAP and PostgreSQL', async () => {

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { X509Certificate } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   createCertificateRequest,
   createPkcs12,
@@ -16,7 +18,7 @@ describe('tlscraft ca: requests, renewals and roots', () => {
       altNames: ['www.a.test'],
       signingKey: identity().key,
     });
-    const { ok, fails, read, json } = shell({ 'web.csr': request });
+    const { ok, fails, read, json, cwd } = shell({ 'web.csr': request });
     await ok('ca init --permit a.test --path-length 0');
     await ok('ca sign web.csr --days 2');
     await ok('ca renew www.a.test --days 90');
@@ -29,7 +31,15 @@ describe('tlscraft ca: requests, renewals and roots', () => {
     await fails(`verify web.crt --ca ca/ca.pem --time ${later}`, 1, /expired/);
     await fails('verify web.crt --ca ca/ca.pem --host b.test', 1, /hostname/i);
     await fails('verify web.crt', 1, /issuer/);
-    await ok('ca revoke web.crt');
+    await fails('verify web.crt --host a --host b', 2, /one name/);
+    await fails('verify web.crt --time 2027-02-31', 2, /--time/);
+    assert.equal((await json('ca revoke web.crt --reason keyCompromise')).sameKey.length, 1);
+    await fails('ca sign web.csr --out again.crt', 0, /revoked as compromised/);
+    writeFileSync(join(cwd, 'both'), Buffer.concat([read('ca/ca.pem'), read('ca/crl.pem')]));
+    assert.match(
+      await fails('verify web.crt --ca both', 0, /CRL among roots is not checked/),
+      /Revocation was not/,
+    );
     await fails('verify web.crt --ca ca/ca.pem --crl ca/crl.pem', 1, /revoked/);
     await fails('ca issue b.test', 0, /name constraints/);
     await fails('ca issue https://a.test/', 0, /is a URL.*give a\.test/);

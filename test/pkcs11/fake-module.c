@@ -261,6 +261,8 @@ static size_t sign(CK_BYTE* data, size_t size, CK_BYTE* out, size_t room) {
   const unsigned char* next = der;
   void* key =
       OPENSSL(void*, d2i_AutoPrivateKey)(NULL, &next, (long)read_file("key", der, sizeof der));
+  /* A call that was hung may outlive its test's folder. */
+  if (!key) return 0;
   void *context = OPENSSL(void*, EVP_MD_CTX_new)(), *settings;
   const char* digest = state("family") <= CKK_EC ? "sha256" : NULL;
   OPENSSL(int, EVP_DigestSignInit_ex)(context, &settings, digest, NULL, NULL, key, NULL);

@@ -3,7 +3,7 @@ import { generateKeyPairSync, sign } from 'node:crypto';
 import { createExternalKey } from 'tlscraft';
 import { createPkcs7, createSignedData, verifySignedData } from 'tlscraft/pki';
 import { ca, fixturePath, identity } from '../support/fixtures';
-import { needs } from '../support/programs';
+import { inChild, needs } from '../support/programs';
 import { authority, certOf, coded, keyOf, leafOf, workspace } from './support';
 
 const content = Buffer.from('two\r\nlines\n\0\xff', 'latin1');
@@ -117,6 +117,15 @@ describe('CMS SignedData', () => {
     const signed = await signedBy('server');
     assert.equal(verifySignedData(signed).valid, false);
     assert.equal(codeOf(signed, { time: new Date('2300-01-01') }), 'CERT_HAS_EXPIRED');
+    await inChild(`
+      // Node's list cannot be replaced, so the package gets a module with another.
+      const Module = require('node:module'), load = Module.prototype.require;
+      Module.prototype.require = function (name) { return name === 'node:tls' ? { ...tls, rootCertificates: [ca] } : load.call(this, name); };
+      const pki = require('tlscraft/pki'), issuing = { issuer: ca, signingKey: identity('ca').key, altNames: ['a.test'], publicKey: identity().key };
+      for (const [usage, code] of [['serverAuth', 'INVALID_PURPOSE'], ['emailProtection']]) {
+        const certificates = await pki.createCertificate({ ...issuing, extendedKeyUsage: [usage] });
+        assert.equal(pki.verifySignedData(await pki.createSignedData({ content: '', certificates, signingKey: identity().key })).error?.code, code);
+      }`);
     assert.equal(codeOf(signed, { crls: [] }), 'UNABLE_TO_GET_CRL');
     assert.equal(codeOf(createPkcs7({ certificates: ca })), 'NO_SIGNER');
     const root = await authority();

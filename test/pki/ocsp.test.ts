@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import * as http from 'node:http';
+import * as https from 'node:https';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -26,6 +27,7 @@ import {
   greeted,
   handshake,
   HOST,
+  httpsGet,
   listen,
   VERSIONS,
 } from '../support/tls';
@@ -181,8 +183,8 @@ describe('OCSP staples', () => {
       const server = createServer({ ...keys, maxVersion });
       ours.staple(server);
       const clients = [
-        checking(),
-        checking({}, impersonate('chrome', { ca }).tlsOptions.secureContext),
+        checking({ resume: true }),
+        checking({ resume: true }, impersonate('chrome', { ca }).tlsOptions.secureContext),
       ];
       for (const options of clients) {
         const { session } = await handshake(server, options);
@@ -219,6 +221,20 @@ describe('OCSP staples', () => {
       assert.match(await outcome(keys, Buffer.of(0x30, 3, 0x0a, 1, 3)), /tryLater/);
     });
   }
+
+  it('are not passed by when an agent resumes', async () => {
+    for (const maxVersion of VERSIONS) {
+      const { ours, keys, certificate, checking } = await setUp();
+      const server = https.createServer({ ...keys, maxVersion }, (_request, response) =>
+        response.end(),
+      );
+      ours.staple(server);
+      const [port, agent] = [await listen(server), new https.Agent(checking())];
+      await httpsGet(port, { agent });
+      await ours.revoke(certificate);
+      await assert.rejects(httpsGet(port, { agent }), coded('REVOKED'));
+    }
+  });
 
   it('come after a HelloRetryRequest too', async () => {
     const { ours, keys, checking } = await setUp({ mustStaple: true });

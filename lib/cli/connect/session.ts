@@ -4,7 +4,7 @@ import * as net from 'node:net';
 import * as tls from 'node:tls';
 import { messageOf } from '../../base/errors';
 import { getHandshake, type HandshakeSummary } from '../../index';
-import { verifyOcspResponse } from '../../pki';
+import { describeCertificate, verifyOcspResponse } from '../../pki';
 import { startTls, type Protocol } from './starttls';
 
 /** Tickets, and a TLS 1.3 server's refusal of a client, come after the handshake. */
@@ -18,6 +18,8 @@ export interface Visit {
   isAccepted: boolean;
   staple?: Buffer;
   ticket?: Buffer;
+  /** The server left before it had sent any data. */
+  hungUp?: boolean;
   error?: Error;
 }
 
@@ -65,6 +67,9 @@ export async function visit({ starttls, seconds, ...options }: VisitOptions): Pr
     if (!socket.writableEnded || error.code?.startsWith('ERR_SSL')) result.error ??= error;
     socket.destroy();
   });
+  let hasSpoken = false;
+  socket.once('data', () => (hasSpoken = true));
+  socket.prependOnceListener('end', () => (result.hungUp = !hasSpoken && !socket.writableEnded));
   await new Promise((resolve) => socket.resume().on('close', resolve));
   clearTimeout(timer);
   return result;
@@ -74,7 +79,10 @@ export function describeStaple(
   staple: Buffer | undefined,
   [certificate, issuer]: X509Certificate[],
 ): string {
-  if (!staple?.length) return 'none';
+  if (!staple?.length)
+    return certificate && describeCertificate(certificate).mustStaple
+      ? 'MISSING, although the certificate says must-staple'
+      : 'none';
   if (!certificate || !issuer) return 'not checked, since the issuer is not known';
   try {
     const { status, revocation, nextUpdate, error } = verifyOcspResponse(staple, {

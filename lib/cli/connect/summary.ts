@@ -36,6 +36,9 @@ export interface Summary extends Partial<Record<Text, string>> {
   chain?: Link[];
 }
 
+const HUNG_UP =
+  'The server closed the connection at once. If it wants a client certificate, it may have refused yours';
+
 function linkOf(certificate: X509Certificate): Link {
   const { issuer, notAfter } = describeCertificate(certificate);
   return {
@@ -70,6 +73,8 @@ export function summarize(
       ech: 'rejected',
       retryConfigList: (error as EchRejectedError).retryConfigList?.toString('base64'),
     };
+  if (/wrong version number|packet length too long/.test(error?.message ?? ''))
+    return { advice: 'That port does not start with TLS. For mail or PostgreSQL, give --starttls' };
   if (!socket || !handshake) return {};
   const { version, cipherSuite, group, signatureScheme, peerChain, ech, serverHello } = handshake;
   const authorizationError = socket.authorized ? undefined : String(socket.authorizationError);
@@ -83,7 +88,11 @@ export function summarize(
     subject: peerChain[0]?.subject?.replaceAll('\n', ', '),
     authorized: socket.authorized,
     authorizationError,
-    advice: authorizationError && verification && adviceFor(authorizationError, verification),
+    advice: authorizationError
+      ? verification && adviceFor(authorizationError, verification)
+      : first.hungUp
+        ? HUNG_UP
+        : undefined,
     chain: peerChain.map(linkOf),
     staple: describeStaple(first.staple, verification?.chain ?? []),
     resumption: resumptionOf(first, second),
@@ -116,7 +125,9 @@ export function drawSummary(summary: Summary, ours: Record<string, string | unde
       Staple: summary.staple,
       Server: summary.subject,
       Certificate: summary.authorized
-        ? 'valid'
+        ? summary.staple?.startsWith('REVOKED')
+          ? 'trusted, but REVOKED'
+          : 'valid'
         : summary.authorizationError && `NOT VALID: ${summary.authorizationError}`,
       Advice: summary.advice,
     }),

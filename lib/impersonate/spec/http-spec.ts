@@ -1,4 +1,4 @@
-// The HTTP half of a spec. docs/http-profiles.md explains each field.
+// The HTTP half of a spec. docs/hello-spec.md explains each field.
 import {
   flag,
   integerUpTo,

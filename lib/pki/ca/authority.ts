@@ -186,7 +186,13 @@ export class CertificateAuthority {
       extendedKeyUsage,
       publicKey: key ?? options.publicKey,
     });
-    return this.#record(certificateFromDer(der), key, storeKey);
+    const identity = await this.#record(certificateFromDer(der), key, storeKey);
+    if (!key && (await this.#records.hasCompromisedKey(identity.serialNumber)))
+      warn(
+        'COMPROMISED_KEY',
+        `The certificate ${identity.serialNumber} has a key that this CA has revoked as compromised. Revoke it, and ask for a new key`,
+      );
+    return identity;
   }
 
   /** Issues the same names, key and extensions again. The old certificate stays valid. */
@@ -231,11 +237,8 @@ export class CertificateAuthority {
     await this.#records.addRevocation(serialNumber, revocation);
     if (reason === 'keyCompromise') {
       // Renewals share the key, and are of as much use to whoever has it.
-      const issued = await this.#records.allIssued();
-      for (const other of issued.values()) {
-        if (other.keyDigest === issued.get(serialNumber)?.keyDigest)
-          await this.#records.addRevocation(other.serialNumber, revocation);
-      }
+      for (const other of await this.#records.sharingKeyWith(serialNumber))
+        await this.#records.addRevocation(other, revocation);
     }
     return this.revocationList();
   }

@@ -170,6 +170,24 @@ export class Records {
     );
   }
 
+  /** The others that were issued for the same key. */
+  async sharingKeyWith(serialNumber: string): Promise<string[]> {
+    const issued = await this.allIssued();
+    const wanted = issued.get(serialNumber)?.keyDigest;
+    return [...issued.keys()].filter(
+      (each) => each !== serialNumber && issued.get(each)?.keyDigest === wanted,
+    );
+  }
+
+  async hasCompromisedKey(serialNumber: string): Promise<boolean> {
+    const revoked = await this.allRevoked();
+    const isCompromised = (each: string): boolean => revoked.get(each)?.reason === 'keyCompromise';
+    return (
+      [...revoked.keys()].some(isCompromised) &&
+      (await this.sharingKeyWith(serialNumber)).some(isCompromised)
+    );
+  }
+
   /** Oldest first. */
   async list(): Promise<Entry[]> {
     const [issued, revoked, now] = [await this.allIssued(), await this.allRevoked(), Date.now()];

@@ -154,6 +154,9 @@ export function verifySignedData(
 ): SignedDataResult {
   checkFields(options, 'options', [...VERIFY_OPTIONS, 'content']);
   const { content: given, ...chainOptions } = options;
+  // Under the public roots, any site's certificate would otherwise make a trusted signer.
+  if (options.roots === undefined && options.store === undefined && options.hostname === undefined)
+    chainOptions.purpose ??= 'emailProtection';
   const data = parseSignedData(signedData);
   const expected = given === undefined ? undefined : toContent(given);
   const content = data.content ?? expected;

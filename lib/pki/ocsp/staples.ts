@@ -1,5 +1,4 @@
 // A client that asks for OCSP staples, and acts on them.
-import type { X509Certificate } from 'node:crypto';
 import { codedError } from '../../base/errors';
 import { Listeners } from '../../base/listeners';
 import { checkFields } from '../../base/options';
@@ -8,13 +7,17 @@ import { Connection } from '../../connection/connection';
 import type { ContextFeature } from '../../connection/context-state';
 import { applyToTarget, type Registration, type Target } from '../../connection/target';
 import { keepVerification } from '../../context/verify';
+import { binding } from '../../runtime/binding';
 import { isServer } from '../../runtime/contexts';
+import type { VerificationResult } from '../../runtime/verification';
 import { describeCertificate } from '../read/describe';
 import { verifyOcspResponse } from './verify';
 
 export interface StapleOptions {
   /** Refuses any server without a staple, and not only one whose certificate says must-staple. */
   required?: boolean;
+  /** Lets sessions resume, although a resumed one has no staple, and so may outlive a revocation. */
+  resume?: boolean;
 }
 
 const rejected = (problem: string, cause?: unknown): Error =>
@@ -22,7 +25,7 @@ const rejected = (problem: string, cause?: unknown): Error =>
 
 function judge(
   staple: Buffer | null | undefined,
-  [certificate, issuer]: X509Certificate[],
+  { chain: [certificate, issuer], error: fault }: VerificationResult,
   required: boolean,
 ): Error | undefined {
   if (!certificate) return rejected('cannot be checked without a certificate');
@@ -31,7 +34,11 @@ function judge(
       return rejected('is missing, and its certificate says must-staple');
     return required ? rejected('is missing') : undefined;
   }
-  if (!issuer) return rejected("cannot be checked without the certificate's issuer");
+  if (!issuer)
+    return rejected(
+      `cannot be checked without a trusted issuer${fault ? `: ${fault.message}` : ''}`,
+      fault,
+    );
   const { status, error, revocation } = verifyOcspResponse(staple, { certificate, issuer });
   if (revocation)
     return codedError('REVOKED', `The server's certificate is revoked: ${revocation.reason}`);
@@ -40,10 +47,17 @@ function judge(
     : rejected(error ? `is not valid: ${error.message}` : 'does not know the certificate', error);
 }
 
+function refuseToResume({ node, id }: Connection): void {
+  let hasStarted = false;
+  node.onHandshakeStart(() => {
+    if (!hasStarted) binding().dropSession(id);
+    hasStarted = true;
+  });
+}
+
 class StapleChecks implements ContextFeature {
   readonly api = 'verifyOcspStaples';
-  /** Whether each registration requires a staple. */
-  readonly registrations = new Listeners<boolean>();
+  readonly registrations = new Listeners<Required<StapleOptions>>();
 
   get active(): boolean {
     return this.registrations.all.length > 0;
@@ -52,7 +66,8 @@ class StapleChecks implements ContextFeature {
   attach(connection: Connection): void {
     const { node, socket, facts } = connection;
     if (node.isServer) return connection.abort(forClients());
-    const required = this.registrations.all.includes(true);
+    const required = this.registrations.all.some((each) => each.required);
+    if (!this.registrations.all.every((each) => each.resume)) refuseToResume(connection);
     const verdict = keepVerification(connection);
     let wasJudged = false;
     // Before the client's last flight, so that its certificate and its data stay unsent.
@@ -62,7 +77,7 @@ class StapleChecks implements ContextFeature {
       if (socket.isSessionReused() || facts.ech === 'rejected') return;
       let error: Error | undefined;
       try {
-        error = judge(staple, verdict().chain, required);
+        error = judge(staple, verdict(), required);
       } catch (cause) {
         error = rejected('is damaged', cause);
       }
@@ -81,10 +96,11 @@ const forClients = (): Error =>
 
 /** Makes a client ask for a staple, and fail if it is bad, says revoked, or is missing under must-staple. */
 export function verifyOcspStaples(target: Target, options: StapleOptions = {}): Registration {
-  checkFields(options, 'options', ['required']);
+  checkFields(options, 'options', ['required', 'resume']);
   const required = checkBoolean(options.required ?? false, 'required');
+  const resume = checkBoolean(options.resume ?? false, 'resume');
   if (isServer(target)) throw forClients();
   return applyToTarget(target, (context) =>
-    context.feature(StapleChecks).registrations.add(required),
+    context.feature(StapleChecks).registrations.add({ required, resume }),
   );
 }

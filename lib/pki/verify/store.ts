@@ -5,6 +5,7 @@ import { codedError } from '../../base/errors';
 import { checkFields } from '../../base/options';
 import { decodeText } from '../../base/text';
 import { checkBoolean } from '../../base/validate';
+import { warnOnce } from '../../base/warnings';
 import { native, type StoreHandle } from '../native';
 import { splitRevocationList } from '../read/crl-entries';
 import {
@@ -35,6 +36,8 @@ export interface TrustStore {
 export function toRoots(input: unknown, name: string): X509Certificate[] {
   for (const each of [input].flat()) {
     const text = types.isUint8Array(each) ? decodeText(Buffer.from(each)) : each;
+    if (typeof text === 'string' && text.includes('BEGIN X509 CRL'))
+      warnOnce('IGNORED_OPTION', `A CRL among ${name} is not checked. Give it as a CRL too`);
     if (typeof text === 'string' && text.includes('BEGIN TRUSTED CERTIFICATE')) {
       throw codedError(
         'INVALID_ARG_VALUE',
