@@ -5,7 +5,9 @@ import { basename, dirname, join, parse, relative } from 'node:path';
 import {
   createPkcs12,
   describeCertificate,
+  readKeyMaterial,
   type CertificateAuthority,
+  type Identity,
   type IssueOptions,
 } from '../pki';
 import { isRecordName, privateKeyPem } from '../pki/ca/records';
@@ -13,6 +15,7 @@ import { MAX_COMMON_NAME } from '../pki/names';
 import { directoryOf, findIssued, NEW_KEY, newKeyOf, openAuthority, SIGNING } from './ca-folder';
 import { Arguments, CliError, EXIT, FORCE, usageError, type Command, type Option } from './command';
 import { checkOutput, readInput, writeOutput } from './files';
+import { formatByName } from './formats';
 import { readKeyFile } from './key-sources';
 import { fields, printWarning, report } from './output';
 import { hasSecretFile, newPassword, secretOption } from './secrets';
@@ -38,6 +41,19 @@ function reportIssued(args: Arguments, file: string, certificate: X509Certificat
     { file, serialNumber, notAfter },
     fields({ File: file, Names: names, Serial: serialNumber, Expires: notAfter.toISOString() }),
   );
+}
+
+function warnIfNotPem(file: string): void {
+  if ((formatByName(file) ?? 'pem') !== 'pem')
+    printWarning(`${file} is PEM, whatever its name. For another format, use tlscraft convert`);
+}
+
+/** DER has no room for the chain. */
+function writeCertificate(args: Arguments, file: string, { cert, certificate }: Identity): void {
+  const isDer = formatByName(file) === 'der';
+  writeOutput(args, file, isDer ? certificate.raw : cert, false);
+  if (!isDer) warnIfNotPem(file);
+  reportIssued(args, file, certificate);
 }
 
 /** A URI such as spiffe:// is a name in its own right. */
@@ -72,7 +88,7 @@ export const issue: Command = {
   examples: ['ca issue localhost 127.0.0.1', 'ca issue --client alice --p12'],
   async run(args) {
     const [name = ''] = args.operands;
-    const isPkcs12 = args.flag('p12') || /\.(p12|pfx)$/i.test(args.text('out') ?? '');
+    const isPkcs12 = args.flag('p12') || formatByName(args.text('out') ?? '') === 'pkcs12';
     const file = args.text('out') ?? `${plainName(name)}.${isPkcs12 ? 'p12' : 'pem'}`;
     const settings = { ...newKeyOf(args), storeKey: false };
     const authority = await openFor(args, file);
@@ -99,6 +115,7 @@ export const issue: Command = {
       isPkcs12 ? createPkcs12(bundle) : privateKeyPem(key, password) + cert,
       true,
     );
+    if (!isPkcs12) warnIfNotPem(file);
     reportIssued(args, file, certificate);
   },
 };
@@ -116,7 +133,10 @@ export const sign: Command = {
       repeats: true,
       help: 'In place of the subject and the names that it asks for',
     },
-    out: { value: 'FILE', help: "The default is the request's name, with .crt" },
+    out: {
+      value: 'FILE',
+      help: "The default is the request's name, with .crt. A .der or .cer gets DER",
+    },
     ...CERTIFICATE_OUTPUT,
   },
   examples: ['ca sign server.csr', 'ca sign device.csr --client --name device-7'],
@@ -130,21 +150,28 @@ export const sign: Command = {
       throw new CliError(EXIT.file, `${path} must hold one certificate request, or one public key`);
     if (!request && names.length === 0) throw usageError('A public key needs --name');
     const authority = await openFor(args, file);
-    const { cert, certificate } = await authority.issue({
+    const identity = await authority.issue({
       request,
       publicKey: publicKeys[0],
       days: newKeyOf(args).days,
       usage: args.flag('client') ? 'client' : 'server',
       ...(names.length > 0 && namesOf(args, names)),
     });
-    if (!args.flag('client') && !certificate.subjectAltName)
+    if (!args.flag('client') && !identity.certificate.subjectAltName)
       printWarning(
         'The request names no host, so no client will accept this certificate. Give --name',
       );
-    writeOutput(args, file, cert, false);
-    reportIssued(args, file, certificate);
+    writeCertificate(args, file, identity);
   },
 };
+
+function mayHoldKey(bytes: Buffer): boolean {
+  try {
+    return readKeyMaterial(bytes).privateKeys.length > 0;
+  } catch {
+    return /PRIVATE KEY-----|^0/.test(bytes.toString('latin1'));
+  }
+}
 
 export const renew: Command = {
   name: 'ca renew',
@@ -159,15 +186,13 @@ export const renew: Command = {
     const { serialNumber, names } = await findIssued(args, args.operands[0] as string);
     const file = args.text('out') ?? `${plainName(names[0] ?? serialNumber)}.crt`;
     // The CA has no copy of that key.
-    if (existsSync(file) && /PRIVATE KEY-----|^0/.test((await readInput(file)).toString('latin1')))
+    if (existsSync(file) && mayHoldKey(await readInput(file)))
       throw new CliError(
         EXIT.file,
         `${file} may hold the only copy of a key. Choose another with --out`,
       );
-    const { cert, certificate } = await (
-      await openFor(args, file)
-    ).renew(serialNumber, { days: newKeyOf(args).days });
-    writeOutput(args, file, cert, false);
-    reportIssued(args, file, certificate);
+    const authority = await openFor(args, file);
+    const { days } = newKeyOf(args);
+    writeCertificate(args, file, await authority.renew(serialNumber, { days }));
   },
 };

@@ -1,9 +1,9 @@
 import type { KeyObject } from 'node:crypto';
-import { extname } from 'node:path';
 import { toPem } from '../base/certificates';
 import { createPkcs12, createPkcs7, type KeyMaterial } from '../pki';
 import { CliError, EXIT, FORCE, usageError, type Arguments, type Command } from './command';
 import { checkOutput, writeOutput } from './files';
+import { formatByName, FORMATS, type Format } from './formats';
 import { PASSWORD_OPTION, readKeyFile } from './key-sources';
 import { report } from './output';
 import { hasSecretFile, newPassword, secretOption } from './secrets';
@@ -27,32 +27,14 @@ const CAPACITY = {
   pkcs8: ['privateKeys'],
   pkcs7: ['certificates', 'crls'],
   pkcs12: ['certificates', 'privateKeys'],
-} satisfies Record<string, Part[]>;
+} satisfies Record<Format, Part[]>;
 
-type Format = keyof typeof CAPACITY;
-const FORMATS = Object.keys(CAPACITY) as Format[];
-
-const BY_EXTENSION: Record<string, Format> = {
-  '.pem': 'pem',
-  '.crt': 'pem',
-  '.key': 'pem',
-  '.csr': 'pem',
-  '.der': 'der',
-  '.cer': 'der',
-  '.p8': 'pkcs8',
-  '.p7b': 'pkcs7',
-  '.p7c': 'pkcs7',
-  '.p12': 'pkcs12',
-  '.pfx': 'pkcs12',
-};
 /** A file with such a name gets handed around, so a private key goes in only with --to. */
 const PUBLIC_NAME = /\.(crt|cer|csr)$/i;
 
 function formatOf(args: Arguments, out = ''): Format | undefined {
   const named = args.choice('to', [...FORMATS, 'p12', 'pfx']);
-  return named === 'p12' || named === 'pfx'
-    ? 'pkcs12'
-    : (named ?? BY_EXTENSION[extname(out).toLowerCase()]);
+  return named === 'p12' || named === 'pfx' ? 'pkcs12' : (named ?? formatByName(out));
 }
 
 const cannot = (message: string): CliError => new CliError(EXIT.failed, message);

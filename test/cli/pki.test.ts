@@ -46,6 +46,22 @@ describe('tlscraft ca: requests, renewals and roots', () => {
     await fails('ca renew b.test --out b.test.pem --force', 4, /only copy of a key/);
   });
 
+  it('says when a certificate is not quite what was asked for', async () => {
+    const request = await createCertificateRequest({
+      subject: { commonName: 'A device' },
+      signingKey: identity().key,
+    });
+    const { ok, fails, read } = shell({ 'device.csr': request });
+    await ok('ca init --days 30');
+    await fails('ca sign device.csr', 0, /names no host/);
+    await fails('ca sign device.csr --name a.test --days 90 --out a.der', 0, /cannot last 90 days/);
+    assert.deepEqual(new X509Certificate(read('a.der')).raw, read('a.der'));
+    await ok('ca renew a.test --days 7 --out a.der --force');
+    await fails('ca renew a.der --days 7 --out a.p7b', 0, /is PEM, whatever its name/);
+    await fails('ca issue b.test --out b.der', 0, /is PEM, whatever its name/);
+    await fails('ca renew b.test --out b.der --force', 4, /only copy of a key/);
+  });
+
   it('adopts a root from its files', async () => {
     const { issuer, signingKey } = await authority({ keyUsage: ['keyCertSign'] });
     const { ok, fails, read } = shell({

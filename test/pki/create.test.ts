@@ -14,7 +14,7 @@ import { externalKey } from '../keys/support';
 import { browseTrusting } from '../support/browser';
 import { identity } from '../support/fixtures';
 import { needs } from '../support/programs';
-import { createServer, handshake, listen } from '../support/tls';
+import { captureWarnings, createServer, handshake, listen } from '../support/tls';
 import { needsToken, tokenKey } from '../support/token';
 import { authority, certOf, coded, keyOf, leafOf, newKey, workspace } from './support';
 
@@ -194,7 +194,14 @@ describe('creating certificates', () => {
       ...describeCertificate(certificate),
       ...dates,
     });
+    const warnings = captureWarnings();
+    assert.equal((await leafOf(issuing, { ca: true })).validTo, issuing.issuer.validTo);
     assert.equal((await leafOf(issuing, { days: 9999 })).validTo, issuing.issuer.validTo);
+    await new Promise(setImmediate);
+    assert.deepEqual(
+      warnings.map(({ code }) => code),
+      ['TLSCRAFT_SHORTENED'],
+    );
   });
 
   it('describes what it wrote, down to an ICP-Brasil tax number', async () => {

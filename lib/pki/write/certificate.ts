@@ -4,6 +4,7 @@ import * as der from '../../base/der';
 import { codedError } from '../../base/errors';
 import { checkOptions } from '../../base/options';
 import { checkInteger, checkObject, checkString } from '../../base/validate';
+import { warnOnce } from '../../base/warnings';
 import { isSameKey } from '../../keys/kinds';
 import { namesAHost, type AltName } from '../general-names';
 import {
@@ -160,7 +161,8 @@ function checkNamed(name: Buffer, extensions: Extensions, mustHaveSubject: boole
 function encodeValidity(options: CertificateOptions, issuer: Issuer | undefined): Buffer {
   const notBefore = checkDate(options.notBefore ?? new Date(Date.now() - CLOCK_SKEW), 'notBefore');
   const days = checkInteger(options.days ?? (options.ca ? 3650 : 365), 'days', 1, 1_000_000);
-  const usual = Math.min(notBefore.getTime() + days * DAY, issuer?.notAfter.getTime() ?? Infinity);
+  const wanted = notBefore.getTime() + days * DAY;
+  const usual = Math.min(wanted, issuer?.notAfter.getTime() ?? Infinity);
   const notAfter = checkDate(options.notAfter ?? new Date(usual), 'notAfter');
   if (notAfter < notBefore) {
     throw codedError(
@@ -168,6 +170,11 @@ function encodeValidity(options: CertificateOptions, issuer: Issuer | undefined)
       options.notAfter ? 'notAfter is before notBefore' : 'The issuer expires before notBefore',
     );
   }
+  if (options.days !== undefined && !options.notAfter && wanted - usual >= DAY)
+    warnOnce(
+      'SHORTENED',
+      `A certificate cannot last ${days} days, and ends with its issuer, on ${notAfter.toISOString().slice(0, 10)}`,
+    );
   return der.sequence(der.time(notBefore), der.time(notAfter));
 }
 
