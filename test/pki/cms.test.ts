@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { generateKeyPairSync, sign } from 'node:crypto';
 import { createExternalKey } from 'tlscraft';
 import { createPkcs7, createSignedData, verifySignedData } from 'tlscraft/pki';
+import * as der from '../../lib/base/der';
+import { Element } from '../../lib/base/der-reader';
 import { ca, fixturePath, identity } from '../support/fixtures';
 import { inChild, needs } from '../support/programs';
 import { authority, certOf, coded, keyOf, leafOf, workspace } from './support';
@@ -166,6 +168,19 @@ describe('CMS SignedData', () => {
       }
       if (result?.valid) assert.deepEqual(facts(result), original);
     }
+  });
+
+  it('does not take the signed attributes for a content of their own', async () => {
+    const [type, wrapped] = Element.read(await signedBy('rsa', { detached: true })).list();
+    const parts = wrapped.inner().list();
+    const fields = parts.pop().inner().list();
+    const [attributes] = fields.splice(3, 1);
+    const signerInfos = der.set(der.sequenceOf(fields.map(({ raw }) => raw)));
+    const stripped = der.sequence(
+      type.raw,
+      der.tagged(0, der.sequence(...parts.map(({ raw }) => raw), signerInfos)),
+    );
+    assert.equal(codeOf(stripped, { content: der.set(attributes.content) }), 'CONTENT_MISMATCH');
   });
 
   it('refuses what cannot be right', async () => {

@@ -1,4 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
+import * as der from '../../base/der';
 import { certificateParts, Element, readExtensions } from '../../base/der-reader';
 import { codedError } from '../../base/errors';
 import { checkFields } from '../../base/options';
@@ -73,6 +74,11 @@ function isBoundTo(signer: SignerInfo, certificate: X509Certificate): boolean {
   return hash !== undefined && first.next(0x04).content.equals(digestOf(hash, certificate.raw));
 }
 
+/** Anyone can strip a signature's attributes, and pass their bytes off as the signed content. */
+const looksLikeAttributes = (content: Buffer): boolean =>
+  content[0] === 0x31 &&
+  [OID.contentType, OID.messageDigest].every((oid) => content.includes(der.oid(oid)));
+
 class Verifier {
   private readonly digests = new Map<HashName, Buffer>();
   private readonly known: X509Certificate[];
@@ -121,7 +127,10 @@ class Verifier {
     const signedType = attributes ? onlyValue(signer, OID.contentType)?.oid() : OID.pkcs7Data;
     if (signedType !== this.data.contentType)
       return fault('CONTENT_MISMATCH', "The content's type is not the one that was signed");
-    if (!attributes) return undefined;
+    if (!attributes)
+      return looksLikeAttributes(this.content)
+        ? fault('CONTENT_MISMATCH', "The content is another signature's attributes")
+        : undefined;
     const actual = this.digests.get(digest) ?? digestOf(digest, this.content);
     this.digests.set(digest, actual);
     return onlyValue(signer, OID.messageDigest)?.content.equals(actual)
