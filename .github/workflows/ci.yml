@@ -25,6 +25,7 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
+      - run: sudo apt-get update && sudo apt-get install -y llvm
       - run: npm run prebuild
       - run: npm run release:pack
       - uses: actions/upload-artifact@v4

@@ -1,6 +1,7 @@
 // What can be known of a binary without running it. Needs LLVM's tools.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { ENTRY_POINTS, type PrebuildTarget } from '../prebuild/targets';
@@ -63,6 +64,24 @@ function checkLinuxDependencies({ binary, libc }: PrebuildTarget): void {
   );
 }
 
+/** macOS on arm64 kills a process that maps a page whose hash is not in the code directory. */
+function checkCodeSignature(content: Buffer): void {
+  const start = content.lastIndexOf(Buffer.from('fade0c02', 'hex'));
+  assert.ok(start > 0, 'has no code signature');
+  const directory = content.subarray(start);
+  const signed = content.subarray(0, directory.readUInt32BE(32));
+  const [hashesAt, pageSize] = [directory.readUInt32BE(16), 2 ** directory.readUInt8(39)];
+  assert.ok(start - signed.length < 64, 'is not signed to its end');
+  for (let page = 0; page * pageSize < signed.length; page++) {
+    const bytes = signed.subarray(page * pageSize, (page + 1) * pageSize);
+    assert.deepEqual(
+      createHash('sha256').update(bytes).digest(),
+      directory.subarray(hashesAt + 32 * page, hashesAt + 32 * (page + 1)),
+      `page ${page} does not match its signature`,
+    );
+  }
+}
+
 export function checkBinary(target: PrebuildTarget): void {
   const { name, platform, arch, binary } = target;
   const content = readFileSync(binary);
@@ -72,6 +91,7 @@ export function checkBinary(target: PrebuildTarget): void {
   const exported = exportsOf(target, binary).filter((symbol) => !MACH_O_MARKERS.includes(symbol));
   assert.deepEqual(exported.sort(), ENTRY_POINTS);
   if (platform === 'linux') checkLinuxDependencies(target);
+  if (name === 'darwin-arm64') checkCodeSignature(content);
 
   const imports = importsFromNode(target);
   assert.ok(imports.includes('SSL_CTX_add_custom_ext') && imports.includes('napi_create_function'));

@@ -26,5 +26,8 @@ export async function buildForMacOs(target: PrebuildTarget): Promise<string> {
     ['c++', '-target', target.triple, '-O2', ...linking, ...objects, '-o', 'tlscraft.node'],
     { cwd },
   );
+  // Zig's linker keeps the local symbols, a quarter of the file. LLVM 14 and later sign it again.
+  // Exports stay in their trie. `-x` would also drop what the table of indirect symbols points to.
+  run('llvm-strip', ['--strip-all', '--keep-undefined', 'tlscraft.node'], { cwd });
   return join(cwd, 'tlscraft.node');
 }
