@@ -159,7 +159,8 @@ describe('http: connections', () => {
     let finished = 0;
     const { url, sockets } = await serve(
       'h2',
-      (_request, response) => response.end(body, () => finished++),
+      // `response.end` leaves the end to an empty frame, which Node drops while the window is full.
+      ({ stream }) => (stream.respond(), stream.end(body, () => finished++)),
       { maxSessionMemory: 100 },
     );
     for (const profile of ['chrome', 'firefox']) {
@@ -172,6 +173,22 @@ describe('http: connections', () => {
       await sleep(20);
       for (const response of unread)
         assert.ok(body.equals(Buffer.from(await response.arrayBuffer())));
+    }
+  });
+
+  it('reads a response whole when the server leaves right behind it', async () => {
+    for (let count = 1; count < 60; count++) {
+      const url = await rawHttp2(async (socket, stream) => {
+        socket.write(OK(stream));
+        // Each ping makes the client write, during which Node's session does not read.
+        for (let sent = 1; sent <= count; sent++) {
+          socket.write(frame(6, 0, 0, Buffer.alloc(8)));
+          socket.write(frame(0, sent === count ? 1 : 0, stream, Buffer.alloc(3000)));
+          if (count % 2 && sent < count) await new Promise(setImmediate);
+        }
+        socket.end();
+      });
+      assert.equal((await textOf(client().fetch(url))).length, 3000 * count);
     }
   });
 

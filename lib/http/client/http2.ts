@@ -19,6 +19,8 @@ import type { HttpProfile } from './profile';
 const ASSUMED_STREAMS = 100;
 const MAX_STREAMS = 1000;
 const LAST_STREAM = 2 ** 31 - 3;
+/** Far more than Node needs for what is buffered. A stream with a damaged end never ends. */
+const MAX_TURNS_TO_DRAIN = 1000;
 
 interface OpenStream {
   exchange: Exchange;
@@ -74,7 +76,6 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
       .on('close', () => this.close());
     rewriter.on('error', () => {}).on('close', () => this.close());
     socket.on('end', () => this.close());
-    // A turn later, when the responses that came whole have been handed on.
     socket.on('close', () => setImmediate(() => this.tearDown(rewriter)));
   }
 
@@ -240,7 +241,11 @@ export class Http2Connection extends HttpConnection implements RewriterHooks {
     );
   }
 
-  private tearDown(rewriter: Rewriter): void {
+  /** Node does not read while it writes, so a response that came whole may still be on its way in. */
+  private tearDown(rewriter: Rewriter, turns = 0): void {
+    const isDraining = [...this.streams.values()].some((open) => open.isWhole && !open.isSettled);
+    if (isDraining && turns < MAX_TURNS_TO_DRAIN)
+      return void setImmediate(() => this.tearDown(rewriter, turns + 1));
     for (const [id, open] of this.streams) this.settle(id, open);
     this.session.destroy();
     rewriter.destroy();
