@@ -4,7 +4,7 @@
 set -euo pipefail
 
 packages=(
-  g++ make python3 git llvm openssl tshark curl gnutls-bin chromium libnss3-tools nginx-light default-jdk-headless
+  g++ ccache make python3 git llvm openssl tshark curl gnutls-bin chromium libnss3-tools nginx-light default-jdk-headless
   softhsm2 opensc libengine-pkcs11-openssl tpm2-openssl swtpm libtss2-tcti-swtpm0 android-libboringssl-dev
   firefox-esr nghttp2-server tinyproxy-bin microsocks p11-kit p11-kit-modules libp11-kit-dev
   poppler-utils openssh-client postgresql redis-server mosquitto haproxy

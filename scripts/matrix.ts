@@ -14,7 +14,10 @@ const WITHOUT_SLOW = [
   'test/pkcs11/tokens.test.ts',
   'test/pki/{create,formats,read}.test.ts',
 ].flatMap((path) => ['--ignore', path]);
-/** CI has time for those only on the newest Node here, and on its own Node in `npm test`. */
+/** CI runs `npm test` on its own Node, and has time for the slow files on only one more. */
+const MAJORS = NODE_MAJORS.map(String).filter(
+  (major) => !process.env.CI || !process.versions.node.startsWith(`${major}.`),
+);
 const isSpared = (version: string): boolean =>
   EARLY_RELEASES.includes(version) ||
   (Boolean(process.env.CI) && version !== String(NODE_MAJORS.at(-1)));
@@ -23,9 +26,7 @@ const args = process.argv.slice(2);
 const firstOption = args.findIndex((arg) => !/^[\d.]+$/.test(arg));
 const chosen = firstOption < 0 ? args : args.slice(0, firstOption);
 
-for (const version of chosen.length > 0
-  ? chosen
-  : [...NODE_MAJORS.map(String), ...EARLY_RELEASES]) {
+for (const version of chosen.length > 0 ? chosen : [...MAJORS, ...EARLY_RELEASES]) {
   const node = fetchNode(version);
   const spared = isSpared(version) ? WITHOUT_SLOW : [];
   run(node, ['--print', '`Node ${process.version}, OpenSSL ${process.versions.openssl}`']);

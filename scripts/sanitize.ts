@@ -3,11 +3,11 @@
 import { run } from './support/build';
 import { sanitizedEnvironment } from './support/sanitizers';
 
-// These start so many Nodes that they would take minutes here, and reach no other native code.
+// These would take minutes here, and reach no native code that the others do not.
 const WITHOUT_SLOW = [
   '--invert',
   '--grep',
-  '^(examples|docs|tlscraft (command|ca|connect|fingerprint))',
+  '^(examples|docs|tlscraft (command|ca|connect|fingerprint)|http: (fetch|connections|beside))',
 ];
 const options = process.argv.length > 2 ? process.argv.slice(2) : WITHOUT_SLOW;
 

@@ -29,10 +29,15 @@ const userEnvironment = {
       ([name]) => !/^npm_(package|lifecycle|config_local)/.test(name),
     ),
   ),
-  PATH: process.env.PATH?.split(':')
+  PATH: ['/usr/lib/ccache', ...(process.env.PATH?.split(':') ?? [])]
     .filter((folder) => !folder.includes('node_modules'))
     .join(':'),
+  // The installs compile three times. The checkout's own build has the usual optimization.
   JOBS: 'max',
+  CXXFLAGS: '-O0',
+  CCACHE_DIR: join(scratch, 'ccache'),
+  CCACHE_BASEDIR: scratch,
+  CCACHE_NOHASHDIR: '1',
 };
 
 function pack(): string {
