@@ -170,7 +170,9 @@ async function main(seconds: number, chosen: string[]): Promise<void> {
         const { code = '', message } = error as NodeJS.ErrnoException;
         // ERR_TLSCRAFT_OPENSSL means that a check of ours let something through.
         if (/^ERR_TLSCRAFT_(?!OPENSSL)/.test(code)) tally.refused++;
-        else if (findings.size < findings.add(`${code} ${message.replace(/\w*\d\w*/g, '')}`).size)
+        else if (
+          findings.size < findings.add(`${code} ${message.replace(/\w*\d\w*|'.*'/g, '')}`).size
+        )
           console.error(error, input.toString('hex'));
       }
     }

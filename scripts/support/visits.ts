@@ -47,6 +47,8 @@ const POSTS: [string, string][][] = [
   ],
 ];
 
+const DOTTED_HOST = 'www.example.test';
+
 async function runProgram(visitor: Visitor, url: string): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'tlscraft-visitor-'));
   const env = { PATH: process.env.PATH, HOME: folder, SSL_CERT_FILE: fixturePath('ca-cert.pem') };
@@ -54,7 +56,9 @@ async function runProgram(visitor: Visitor, url: string): Promise<void> {
     promisify(execFile)(command, args, { env, cwd: folder });
   const posts = POSTS.map((headers) => headers.map((header) => header.join(': ')));
   const source = (name: string): string => join(__dirname, 'visitors', name);
-  const programArguments = [url, ...posts.map((lines) => lines.join('\n'))];
+  // The JDK's sockets send no server name for a host without a dot.
+  const target = visitor === 'okhttp' ? url.replace('localhost', DOTTED_HOST) : url;
+  const programArguments = [target, ...posts.map((lines) => lines.join('\n'))];
   try {
     if (visitor === 'curl') {
       const common = ['--silent', '--cacert', env.SSL_CERT_FILE];
@@ -89,11 +93,12 @@ async function runProgram(visitor: Visitor, url: string): Promise<void> {
         '-Djavax.net.ssl.trustStore=roots',
         '-Djavax.net.ssl.trustStorePassword=secret',
       ];
+      writeFileSync(join(folder, 'hosts'), `127.0.0.1 localhost ${DOTTED_HOST}\n`);
       const program =
         visitor === 'java'
           ? [source('Jdk.java')]
           : ['-cp', OKHTTP_JARS.join(':'), source('OkHttp.java')];
-      await run('java', [...trust, ...program, ...programArguments]);
+      await run('java', [...trust, '-Djdk.net.hosts.file=hosts', ...program, ...programArguments]);
     }
   } finally {
     rmSync(folder, { recursive: true, force: true, maxRetries: 10 });

@@ -8,6 +8,7 @@ import {
   getClientHello,
   impersonate,
   isGrease,
+  listProfiles,
   onClientHello,
   parseClientHello,
   toHelloSpec,
@@ -16,7 +17,16 @@ import {
 import { CH, EE, register, texts, TYPE } from '../extensions/support';
 import { ROOT } from '../support/fixtures';
 import { dissect, needs } from '../support/programs';
-import { attempt, connect, createServer, greeted, handshake, listen, tap } from '../support/tls';
+import {
+  attempt,
+  captureWarnings,
+  connect,
+  createServer,
+  greeted,
+  handshake,
+  listen,
+  tap,
+} from '../support/tls';
 import { trace } from '../support/trace';
 import { as, helloOf, JA4, PROFILES, RETRY, specWith, trackingServer } from './support';
 
@@ -42,6 +52,19 @@ describe('impersonate: the hello', () => {
       }
     });
   }
+
+  it('sends the server name with every profile, and warns of a template that has none', async () => {
+    const warnings = captureWarnings();
+    const nameWith = async (template) =>
+      (await helloOf({ ...as(template), servername: 'localhost' })).serverName;
+    for (const profile of listProfiles())
+      assert.equal(await nameWith(profile), 'localhost', profile);
+    assert.deepEqual(warnings, []);
+    const spec = toHelloSpec('curl-7.88');
+    const extensions = spec.extensions.filter(({ type }) => type !== 0);
+    assert.equal(await nameWith({ ...spec, extensions }), undefined);
+    assert.match(warnings[0].message, /no server_name/);
+  });
 
   it('never changes the hello of a released profile', () => {
     const hashes = ['chrome-156', 'firefox-153', 'safari-26'].map((name) =>

@@ -1,4 +1,5 @@
 // Builds one connection's hello from the plan, and from the hello that OpenSSL made.
+import { warnOnce } from '../../base/warnings';
 import { isPredefinedExtension } from '../../extensions/register';
 import {
   extensionData,
@@ -88,6 +89,11 @@ export class ConnectionHello {
     if ((own.supportedVersions[0] ?? own.legacyVersion) !== plan.offer.maxVersion) {
       throw new Error("the context's highest version has changed since impersonate()");
     }
+    if (!plannedExtension(plan, Extension.serverName) && extensionData(own, Extension.serverName))
+      warnOnce(
+        'IGNORED_OPTION',
+        'The template has no server_name, so servername is not sent. Capture it from a visit to a name with a dot',
+      );
     this.own = own;
     this.custom = own.extensions.filter((each) => isCustom(each, plan));
     const fields = {
