@@ -26,6 +26,9 @@ interface Staple {
 
 const MAX_STAPLES = 1000;
 
+/** A small buffer that is kept holds on to a whole slab of Node's pool, of up to 64 KiB. */
+const unpooled = (bytes: Buffer): Buffer => Buffer.from(new Uint8Array(bytes).buffer);
+
 class Stapling {
   private staple: Buffer | undefined;
 
@@ -77,7 +80,7 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
     // Asked each time, so that a revocation by any process shows at once.
     const wasRevoked = source.isRevoked(certificate);
     if (known && known.until > Date.now() && known.wasRevoked === wasRevoked) return known.response;
-    const response = source.ocspResponse(certificate);
+    const response = source.ocspResponse(certificate).then(unpooled);
     staples.set(key, {
       certificate,
       response,
