@@ -13,12 +13,13 @@ import { isServer, type NativeContext } from '../../runtime/contexts';
 import { RESPONSE_LIFETIME } from '../ocsp/respond';
 
 export interface StapleSource {
-  isRevoked(certificate: X509Certificate): boolean;
+  isRevoked(serialNumber: string): boolean;
   ocspResponse(certificate: X509Certificate): Promise<Buffer>;
 }
 
 interface Staple {
-  certificate: X509Certificate;
+  /** The parsed certificate would take 7 KB. */
+  serialNumber: string;
   response: Promise<Buffer>;
   wasRevoked: boolean;
   until: number;
@@ -76,13 +77,13 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
   async function stapleFor(raw: Buffer): Promise<Buffer> {
     const key = raw.toString('latin1');
     const known = staples.get(key);
-    const certificate = known?.certificate ?? certificateFromDer(raw);
+    const { serialNumber } = known ?? certificateFromDer(raw);
     // Asked each time, so that a revocation by any process shows at once.
-    const wasRevoked = source.isRevoked(certificate);
+    const wasRevoked = source.isRevoked(serialNumber);
     if (known && known.until > Date.now() && known.wasRevoked === wasRevoked) return known.response;
-    const response = source.ocspResponse(certificate).then(unpooled);
+    const response = source.ocspResponse(certificateFromDer(raw)).then(unpooled);
     staples.set(key, {
-      certificate,
+      serialNumber,
       response,
       wasRevoked,
       until: Date.now() + RESPONSE_LIFETIME / 2,
