@@ -16,17 +16,8 @@ import {
 } from 'tlscraft';
 import { CH, EE, register, texts, TYPE } from '../extensions/support';
 import { ROOT } from '../support/fixtures';
-import { dissect, needs } from '../support/programs';
-import {
-  attempt,
-  captureWarnings,
-  connect,
-  createServer,
-  greeted,
-  handshake,
-  listen,
-  tap,
-} from '../support/tls';
+import { dissect, inChild, needs } from '../support/programs';
+import { attempt, connect, createServer, greeted, handshake, listen, tap } from '../support/tls';
 import { trace } from '../support/trace';
 import { as, helloOf, JA4, PROFILES, RETRY, specWith, trackingServer } from './support';
 
@@ -53,18 +44,26 @@ describe('impersonate: the hello', () => {
     });
   }
 
-  it('sends the server name with every profile, and warns of a template that has none', async () => {
-    const warnings = captureWarnings();
-    const nameWith = async (template) =>
-      (await helloOf({ ...as(template), servername: 'localhost' })).serverName;
-    for (const profile of listProfiles())
-      assert.equal(await nameWith(profile), 'localhost', profile);
-    assert.deepEqual(warnings, []);
-    const spec = toHelloSpec('curl-7.88');
-    const extensions = spec.extensions.filter(({ type }) => type !== 0);
-    assert.equal(await nameWith({ ...spec, extensions }), undefined);
-    assert.match(warnings[0].message, /no server_name/);
+  it('sends the server name with every profile', async () => {
+    for (const profile of listProfiles()) {
+      const { serverName } = await helloOf({ ...as(profile), servername: 'localhost' });
+      assert.equal(serverName, 'localhost', profile);
+    }
   });
+
+  // In a process of its own, since the warning comes once.
+  it('warns of a template that has no server name', () =>
+    inChild(`
+      const { impersonate, toHelloSpec } = require('tlscraft'), spec = toHelloSpec('curl-7.88'), warnings = [];
+      process.removeAllListeners('warning').on('warning', ({ message }) => warnings.push(message));
+      for (const [extensions, expected] of [[spec.extensions, /^$/], [spec.extensions.filter(({ type }) => type !== 0), /no server_name/]]) {
+        const { tlsOptions } = impersonate({ ...spec, extensions });
+        await new Promise((write) => tls.connect({ ...tlsOptions, servername: 'localhost', socket: new (require('node:stream').Duplex)({ read() {}, write }) }));
+        await new Promise(setImmediate);
+        assert.match(warnings.join(), expected);
+      }
+      console.log('warned');
+    `).then((output) => assert.match(JSON.stringify(output), /warned/)));
 
   it('never changes the hello of a released profile', () => {
     const hashes = ['chrome-156', 'firefox-153', 'safari-26'].map((name) =>
