@@ -61,7 +61,7 @@ export class Minter {
     private readonly issuing: Pick<CertificateOptions, 'issuer' | 'signingKey'>,
     private readonly intermediates: Buffer[],
     private readonly options: SniOptions,
-    /** Sees each new certificate and its context. */
+    /** Sees each new certificate. */
     private readonly onMinted: (leaf: Buffer) => void,
   ) {
     checkKeyType(options.keyType);

@@ -73,15 +73,18 @@ export function stapleFrom(source: StapleSource, server: Server): Registration {
       "The server already answers 'OCSPRequest', and Node takes one answer",
     );
   const staples = new Map<string, Staple>();
+  // The source is asked each time, so that a revocation by any process shows at once.
+  const isCurrent = ({ until, wasRevoked, serialNumber }: Staple): boolean =>
+    until > Date.now() && wasRevoked === source.isRevoked(serialNumber);
 
   async function stapleFor(raw: Buffer): Promise<Buffer> {
     const key = raw.toString('latin1');
     const known = staples.get(key);
-    const { serialNumber } = known ?? certificateFromDer(raw);
-    // Asked each time, so that a revocation by any process shows at once.
+    if (known && isCurrent(known)) return known.response;
+    const certificate = certificateFromDer(raw);
+    const { serialNumber } = certificate;
     const wasRevoked = source.isRevoked(serialNumber);
-    if (known && known.until > Date.now() && known.wasRevoked === wasRevoked) return known.response;
-    const response = source.ocspResponse(certificateFromDer(raw)).then(unpooled);
+    const response = source.ocspResponse(certificate).then(unpooled);
     staples.set(key, {
       serialNumber,
       response,
